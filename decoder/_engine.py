@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from decoder._cache import digest
+from decoder._base.cache import digest
 from decoder.alignment.speakers import Profile
 from decoder.errors import LimitError, OptionError
 from decoder.fst import Machine

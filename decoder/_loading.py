@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from decoder._audio import AudioEngine
-from decoder._cache import code_digest, digest, file_digest
+from decoder._base.cache import code_digest, digest, file_digest
 from decoder._scores import ScoreEngine
 from decoder.acoustic.tokens import TokenSource
 from decoder.errors import InputError, OptionError, StrPath

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decoder._cache import code_digest, digest, file_digest
+from decoder._base.cache import code_digest, digest, file_digest
 from decoder._engine import NO_AUDIO, Engine, Wanted
 from decoder.acoustic.ctc import merge_sure_frames
 from decoder.acoustic.speller import Speller

@@ -13,8 +13,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from decoder._files import write_text
-from decoder._text import MAX_SETTINGS, read_text
+from decoder._base.files import write_text
+from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.acoustic import AcousticModel, read_acoustic, read_sphinx
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.search import Settings

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from decoder import DecoderError, Recognizer
-from decoder._cache import digest
-from decoder._files import write_text
+from decoder._base.cache import digest
+from decoder._base.files import write_text
 from decoder.comparison.meters import peak_megabytes
 from decoder.corpus import Errors, Utterance, score, transcribe_corpus
 from decoder.training import Tuning, tune

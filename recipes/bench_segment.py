@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.segment import Segmenter
 from recipes._measure import run_module, table
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from decoder import InputError
-from decoder._files import write_text
+from decoder._base.files import write_text
 from decoder.corpus import Utterance, read_corpus
 from decoder.lexicon import read_lexicon
 from decoder.models import find_file

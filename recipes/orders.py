@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from decoder import DecoderError
-from decoder._files import write_text
+from decoder._base.files import write_text
 from decoder.comparison import Comparison, compare
 from decoder.comparison.run import ORDERS, spread
 from decoder.comparison.tables import notes, tables

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._files import write_text
-from decoder._text import read_lines
+from decoder._base.files import write_text
+from decoder._base.text import read_lines
 from decoder.segment import Token, sources
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.dictionary import AFFIXES

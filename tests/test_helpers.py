@@ -10,14 +10,15 @@ import numba
 import numpy as np
 import pytest
 
-from decoder import InputError, OptionError, _cache, _store
-from decoder._files import writing
-from decoder._jit import _TESTED_NUMBA
-from decoder._text import read_lines
+from decoder import InputError, OptionError
+from decoder._base import cache, store
+from decoder._base.files import writing
+from decoder._base.jit import _TESTED_NUMBA
+from decoder._base.text import read_lines
 from tests.conftest import ROOT
 
 TEXT = "naïve café\n\nlast"
-SAMPLE = _store.Stored("thing", 1, {"a": 1}, {"x": np.arange(6.0).reshape(2, 3), "none": np.zeros(0, "i4")})
+SAMPLE = store.Stored("thing", 1, {"a": 1}, {"x": np.arange(6.0).reshape(2, 3), "none": np.zeros(0, "i4")})
 
 
 @pytest.mark.parametrize("zipped", [False, True])
@@ -74,13 +75,13 @@ def test_a_file_that_is_written_again_keeps_its_permissions(tmp_path):
 
 
 def test_any_damage_to_a_stored_file_is_noticed_or_harmless(tmp_path):
-    _store.save(tmp_path / "f", SAMPLE)
+    store.save(tmp_path / "f", SAMPLE)
     sound = (tmp_path / "f").read_bytes()
     refused = 0
     for place in range(len(sound)):
         for data in sound[:place], sound[:place] + bytes([sound[place] ^ 16]) + sound[place + 1 :]:
             try:
-                stored = _store.parse(data, "f", "thing", 1)
+                stored = store.parse(data, "f", "thing", 1)
             except InputError:
                 refused += 1
             else:
@@ -90,11 +91,11 @@ def test_any_damage_to_a_stored_file_is_noticed_or_harmless(tmp_path):
 
 
 def test_a_stored_file_says_what_it_is(tmp_path):
-    _store.save(tmp_path / "f", SAMPLE._replace(version=2))
+    store.save(tmp_path / "f", SAMPLE._replace(version=2))
     with pytest.raises(InputError, match="format 2; upgrade decoder"):
-        _store.load(tmp_path / "f", "thing", 1)
+        store.load(tmp_path / "f", "thing", 1)
     with pytest.raises(InputError, match="holds a thing, not a lattice"):
-        _store.load(tmp_path / "f", "lattice", 2)
+        store.load(tmp_path / "f", "lattice", 2)
 
 
 def test_the_cache_builds_once_and_again_after_damage(tmp_path, monkeypatch):
@@ -102,7 +103,7 @@ def test_the_cache_builds_once_and_again_after_damage(tmp_path, monkeypatch):
     builds = []
 
     def get(key):
-        return _cache.cached("thing", key, lambda: builds.append(key) or SAMPLE).arrays["x"].sum()
+        return cache.cached("thing", key, lambda: builds.append(key) or SAMPLE).arrays["x"].sum()
 
     assert (get("a"), get("a"), get("b")) == (15, 15, 15)
     (tmp_path / "thing-a").write_bytes(b"")
@@ -113,20 +114,20 @@ def test_the_cache_builds_once_and_again_after_damage(tmp_path, monkeypatch):
 def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch, caplog):
     (tmp_path / "file").touch()
     monkeypatch.setenv("DECODER_CACHE", str(tmp_path / "file" / "cache"))
-    assert _cache.cached("thing", "a", lambda: SAMPLE).meta == {"a": 1}
+    assert cache.cached("thing", "a", lambda: SAMPLE).meta == {"a": 1}
     assert "DECODER_CACHE" in caplog.text
 
 
 def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
     monkeypatch.setenv("DECODER_CACHE", str(tmp_path))
     (tmp_path / "notes.txt").write_text("Not ours, and so never removed." * 100)
-    keys = [_cache.digest(number) for number in range(3)]
+    keys = [cache.digest(number) for number in range(3)]
     for age, key in enumerate(keys[:2]):
-        _cache.cached("thing", key, lambda: SAMPLE)
+        cache.cached("thing", key, lambda: SAMPLE)
         os.utime(tmp_path / f"thing-{key[:32]}", (age, age))
-    monkeypatch.setattr(_cache, "MAX_BYTES", 2 * (tmp_path / f"thing-{keys[0][:32]}").stat().st_size)
+    monkeypatch.setattr(cache, "MAX_BYTES", 2 * (tmp_path / f"thing-{keys[0][:32]}").stat().st_size)
     for key in keys[0], keys[2]:
-        _cache.cached("thing", key, lambda: SAMPLE)
+        cache.cached("thing", key, lambda: SAMPLE)
     assert {path.name for path in tmp_path.iterdir()} == {
         "notes.txt",
         *(f"thing-{key[:32]}" for key in keys[::2]),
@@ -147,7 +148,7 @@ def doubled(folder):
     """A kernel's result, from a module in `folder` that is run afresh, and whether its cache was used."""
     source = folder / "doubling.py"
     if not source.exists():
-        source.write_text("from decoder._jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
+        source.write_text("from decoder._base.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
     spec = importlib.util.spec_from_file_location("doubling", source)
     module = sys.modules["doubling"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -175,7 +176,7 @@ def test_a_damaged_kernel_is_compiled_again(tmp_path, monkeypatch, suffix):
     numba.version_info.short != _TESTED_NUMBA, reason="another numba loads kernels its own way"
 )
 def test_a_cached_kernel_that_allocates_loads_without_the_compiler(tmp_path):
-    lines = "import sys, numpy", "from decoder._jit import kernel", "@kernel", "def ones(n):"
+    lines = "import sys, numpy", "from decoder._base.jit import kernel", "@kernel", "def ones(n):"
     lines += "    return numpy.ones(n)", "print(ones(3).sum(), 'scipy.linalg' in sys.modules)"
     (tmp_path / "ones.py").write_text("\n".join(lines))
     runs = [subprocess.check_output([sys.executable, tmp_path / "ones.py"], text=True) for _ in range(2)]

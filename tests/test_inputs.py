@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from decoder import DecoderError, InputError, Recognizer, fst
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.acoustic.sphinx.definition import read_definition
 from decoder.acoustic.sphinx.settings import read_front_end
 from decoder.acoustic.tokens import load_tokens

@@ -10,7 +10,7 @@ Blanks inside a word belong to the token before them. Those between words are D'
 
 import numpy as np
 
-from decoder._jit import tight
+from decoder._base.jit import tight
 from decoder.acoustic.alphabet import BEGINS, INSIDE, PLACES, placed_phones
 from decoder.acoustic.hmm import Emissions
 from decoder.acoustic.tokens import Tokens

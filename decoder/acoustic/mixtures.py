@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import vectorized
+from decoder._base.jit import vectorized
 from decoder.frontend import Codebooks
 from decoder.fst import Machine
 

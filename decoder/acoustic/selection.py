@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, vectorized
+from decoder._base.jit import step, vectorized
 from decoder.acoustic.mixtures import MIN_WEIGHT, Mixtures
 
 _LEAST_SHARE = 1e-3

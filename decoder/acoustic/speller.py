@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.acoustic.tokens import WORD_START, Tokens, is_wide
 
 Spelling = tuple[int, ...]

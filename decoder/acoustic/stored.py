@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder import _store
+from decoder._base import store
 from decoder.acoustic.mixtures import MAX_STREAMS, MIN_WEIGHT, Mixtures
 from decoder.acoustic.model import MAX_PHONES, POSITIONS, AcousticModel
 from decoder.errors import InputError, StrPath
@@ -18,12 +18,12 @@ _TABLES = ("tying", "states", "topologies")
 
 
 def write_acoustic(path: StrPath, model: AcousticModel) -> None:
-    _store.save(path, _store.Stored(_KIND, _VERSION, *pack(model)))
+    store.save(path, store.Stored(_KIND, _VERSION, *pack(model)))
 
 
 def read_acoustic(path: StrPath) -> AcousticModel:
     """Open a file that `write_acoustic` or `decoder train` wrote."""
-    stored = _store.load(path, _KIND, _VERSION)
+    stored = store.load(path, _KIND, _VERSION)
     return unpack(stored.meta, stored.arrays, path)
 
 

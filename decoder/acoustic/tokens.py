@@ -9,7 +9,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from decoder._text import fold, read_text
+from decoder._base.text import fold, read_text
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_TOKENS = 300_000

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.matching import match
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import tight
+from decoder._base.jit import tight
 from decoder.fst import Machine
 from decoder.fst.machine import Graph
 

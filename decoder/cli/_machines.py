@@ -75,7 +75,7 @@ def write_result(machine: "Machine", output: Path | None, form: str | None) -> N
 
 
 def write_lines(pieces: Iterator[str], output: Path | None) -> None:
-    from decoder._files import writing
+    from decoder._base.files import writing
 
     if output is None:
         sys.stdout.writelines(pieces)

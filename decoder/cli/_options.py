@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from decoder._files import ending
+from decoder._base.files import ending
 from decoder.errors import OptionError
 
 Format = TypeVar("Format", bound=StrEnum)

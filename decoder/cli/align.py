@@ -106,7 +106,7 @@ def _aligned(
     jobs: int | None,
     failures: list[DecoderError],
 ) -> "Iterator[tuple[Utterance, Alignment]]":
-    from decoder._progress import progress
+    from decoder._base.progress import progress
     from decoder.corpus.alignments import text_of
     from decoder.corpus.batch import run_in_threads
 

@@ -255,7 +255,7 @@ def draw(
     scale: Scale = 1.0,
 ) -> None:
     """Draw the states and arcs. SVG, PNG and PDF need Graphviz."""
-    from decoder._files import writing
+    from decoder._base.files import writing
     from decoder.fst.drawing import picture
     from decoder.lattice import to_dot
 
@@ -287,7 +287,7 @@ def view(
 ) -> None:
     """Make one offline HTML page: the spectrogram, and every stage's lattice under it."""
     from decoder import lattice
-    from decoder._files import write_text
+    from decoder._base.files import write_text
 
     if output is None and sys.stdout.isatty():
         raise OptionError("name the page, as in -o lattice.html")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from decoder._files import ending
+from decoder._base.files import ending
 from decoder.cli._options import Encoding, Json, Output, option, protect_inputs
 from decoder.errors import InputError, OptionError
 

@@ -55,8 +55,8 @@ def command(
     output: Output = None,
 ) -> None:
     """Cut Chinese text, simplified or traditional, into words."""
-    from decoder._files import reading
-    from decoder._text import read_lines
+    from decoder._base.files import reading
+    from decoder._base.text import read_lines
     from decoder.segment import Segmenter, read_corpus
     from decoder.segment.segmenter import segmenter_of
     from decoder.segment.training import load_model
@@ -105,8 +105,8 @@ def _run(
     lattices: Path | None,
     style: tuple[Format, bool, int | None],
 ) -> None:
-    from decoder._files import writing
-    from decoder._text import read_lines
+    from decoder._base.files import writing
+    from decoder._base.text import read_lines
 
     live = not file.is_file()  # Whoever feeds a pipe may wait for each answer.
     with writing(output) if output else nullcontext(sys.stdout.buffer) as out:

@@ -214,7 +214,7 @@ class _Failures:
 
     def save(self, path: Path | None) -> str:
         """List them at `path`, and return the end of a sentence that says so."""
-        from decoder._files import write_text
+        from decoder._base.files import write_text
 
         if path and self.lines:
             write_text(path, "".join(self.lines).encode(errors="backslashreplace").decode())

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder import _store
-from decoder._text import fold
+from decoder._base import store
+from decoder._base.text import fold
 from decoder.fst import Machine, Symbols, compose, project
 from decoder.fst.machine import pack_machine, unpack_machine
 from decoder.lattice import Lattice
@@ -45,17 +45,17 @@ class References:
         return cls(words, [compose(plain, folding), cascade.source("C").machine])
 
     def save(self, path: Path) -> None:
-        meta, arrays = {}, {"words": _store.pack_strings(self._words)}
+        meta, arrays = {}, {"words": store.pack_strings(self._words)}
         for level, machine in zip(_LEVELS, self._machines, strict=True):
             meta[level], packed = pack_machine(machine, level)
             arrays |= packed
-        _store.save(path, _store.Stored("references", 1, meta, arrays))
+        store.save(path, store.Stored("references", 1, meta, arrays))
 
     @classmethod
     def load(cls, path: Path) -> "References":
-        stored = _store.load(path, "references", 1)
+        stored = store.load(path, "references", 1)
         machines = [unpack_machine(stored.meta[level], stored.arrays, level) for level in _LEVELS]
-        return cls(Symbols(_store.unpack_strings(stored.arrays["words"])), machines)
+        return cls(Symbols(store.unpack_strings(stored.arrays["words"])), machines)
 
     def fate(self, reference: str, text: str, lattices: Sequence[Lattice]) -> str:
         """One of `FATES`, given the words that were recognized and each stage's lattice."""

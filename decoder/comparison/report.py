@@ -7,7 +7,7 @@ from dataclasses import asdict
 from html import escape
 from pathlib import Path
 
-from decoder._files import write_text
+from decoder._base.files import write_text
 from decoder.comparison.results import RELATIVE_TOLERANCE, TOLERANCE, Comparison, Row
 from decoder.comparison.tables import Table, as_csv, notes, tables
 from decoder.errors import StrPath

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder._jobs import count_jobs
+from decoder._base.jobs import count_jobs
+from decoder._base.progress import progress
 from decoder._loading import Sources
-from decoder._progress import progress
 from decoder.comparison.processes import Answer, Start, here, on_cluster
 from decoder.comparison.report import save
 from decoder.comparison.results import Comparison, Trial, summarize

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from decoder._text import read_text
+from decoder._base.text import read_text
 from decoder.corpus.texts import filled_lines, parse_texts, split_id
 from decoder.corpus.utterance import Faulty, Piped, Utterance
 from decoder.errors import InputError

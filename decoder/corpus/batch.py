@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from decoder._jobs import count_jobs
+from decoder._base.jobs import count_jobs
 from decoder.errors import DecoderError, OptionError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from decoder._files import zipping
+from decoder._base.files import zipping
 from decoder.errors import InputError
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.corpus.folders import locate
 from decoder.corpus.texts import json_objects
 from decoder.corpus.utterance import REFUSED, Faulty, Piped, Utterance, as_id

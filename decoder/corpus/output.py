@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from decoder._files import ending
+from decoder._base.files import ending
 from decoder.alignment import Alignment
 from decoder.corpus import formats
 from decoder.corpus.growing import is_replaceable, write_pieces

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.errors import LimitError, OptionError
 
 MAX_CELLS = 10**11

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from decoder._progress import progress
+from decoder._base.progress import progress
 from decoder.alignment.speakers import Profile
 from decoder.corpus.batch import run_batch
 from decoder.corpus.utterance import Utterance, portable

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.errors import InputError, StrPath
 
 _TRN_ID = re.compile(r"\(\s*([^\s()]\S*)(?:\s+-?\d+)?\s*\)")  # Sphinx puts a score after the ID.

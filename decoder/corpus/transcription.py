@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._cache import code_digest, digest
-from decoder._jobs import count_jobs
-from decoder._progress import progress
+from decoder._base.cache import code_digest, digest
+from decoder._base.jobs import count_jobs
+from decoder._base.progress import progress
 from decoder.alignment.speakers import Profile
 from decoder.corpus.batch import attempt, run_batch
 from decoder.corpus.journal import Journal

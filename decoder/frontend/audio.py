@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from decoder._files import reading
+from decoder._base.files import reading
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.frontend.ffmpeg import DAMAGED, converted
 from decoder.frontend.pipes import read_pipe

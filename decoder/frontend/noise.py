@@ -6,7 +6,7 @@ coefficients. It is causal, so a stream may pass through it in pieces.
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 
 _SMOOTHING = 0.7  # Of the power, from frame to frame.
 _RISE, _FALL = 0.995, 0.5  # A lower envelope rises slowly and falls fast.

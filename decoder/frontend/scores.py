@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from decoder._files import BINARY_ALLOWANCE, MAX_EXPANSION, reading
-from decoder._jit import tight
+from decoder._base.files import BINARY_ALLOWANCE, MAX_EXPANSION, reading
+from decoder._base.jit import tight
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_SCORES = 1 << 30

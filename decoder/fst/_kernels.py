@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import grown, mix
-from decoder._jit import step
+from decoder._base.containers import grown, mix
+from decoder._base.jit import step
 from decoder.errors import LimitError, OptionError
 from decoder.fst.machine import MAX_SIZE
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import AHEAD, Table, expect, int32, int64, intern, mix
-from decoder._jit import step, tight
+from decoder._base.containers import AHEAD, Table, expect, int32, int64, intern, mix
+from decoder._base.jit import step, tight
 from decoder.fst._kernels import fingerprint, quantized
 from decoder.fst.machine import Graph, Machine
 from decoder.fst.structure import Incoming, incoming, look_ahead

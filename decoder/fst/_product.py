@@ -13,8 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import AHEAD, Heap, Table, expect, grown, heap_pop, heap_push, int32, int64, intern
-from decoder._jit import choose, step, tight
+from decoder._base.containers import (
+    AHEAD,
+    Heap,
+    Table,
+    expect,
+    grown,
+    heap_pop,
+    heap_push,
+    int32,
+    int64,
+    intern,
+)
+from decoder._base.jit import choose, step, tight
 from decoder.fst._kernels import check_size
 from decoder.fst.machine import Graph
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import AHEAD, Heap, heap_pop, heap_push, int64
-from decoder._jit import prefetch, step, tight
+from decoder._base.containers import AHEAD, Heap, heap_pop, heap_push, int64
+from decoder._base.jit import prefetch, step, tight
 from decoder.fst._kernels import plus
 from decoder.fst.machine import Graph
 from decoder.fst.structure import Components

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import AHEAD, Table, grown, int32, int64, intern, mix
-from decoder._jit import prefetch, step, tight
+from decoder._base.containers import AHEAD, Table, grown, int32, int64, intern, mix
+from decoder._base.jit import prefetch, step, tight
 from decoder.fst._kernels import MAX_DELAY, Draft, add_arc, fingerprint, plus, quantized
 from decoder.fst.machine import Graph
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from decoder._files import MAX_WORD_LIST, write_text
-from decoder._text import read_lines
+from decoder._base.files import MAX_WORD_LIST, write_text
+from decoder._base.text import read_lines
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst.machine import MAX_SIZE, Machine
 from decoder.fst.semiring import Semiring, are_weights, check_weights

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder._containers import Table
+from decoder._base.containers import Table
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst._kernels import DELTA, MAX_DELAY, Draft, check_delta
 from decoder.fst._subsets import DONE, NOT_FUNCTIONAL, TOO_DELAYED, Scratch, Subsets, expand_subsets

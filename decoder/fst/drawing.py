@@ -6,7 +6,7 @@ import subprocess
 from collections import defaultdict
 from pathlib import Path
 
-from decoder._files import writing
+from decoder._base.files import writing
 from decoder.errors import DecoderError, LimitError, OptionError, StrPath
 from decoder.fst.machine import Machine
 from decoder.fst.symbols import Symbols

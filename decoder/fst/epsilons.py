@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder._containers import Heap, grown
+from decoder._base.containers import Heap, grown
 from decoder.errors import LimitError
 from decoder.fst._relaxation import Closures, Network, Work, settle_each
 from decoder.fst.distance import check_settled

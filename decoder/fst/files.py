@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import BinaryIO
 
-from decoder import _store
-from decoder._files import BINARY_ALLOWANCE, GZIP, ending, reading, unzipped, writing
-from decoder._text import decode_lines
+from decoder._base import store
+from decoder._base.files import BINARY_ALLOWANCE, GZIP, ending, reading, unzipped, writing
+from decoder._base.text import decode_lines
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import openfst
 from decoder.fst.att import parse_text, text_pieces
@@ -45,7 +45,7 @@ def read_machine(
         check_semiring(semiring)
     name = "standard input" if str(path) == "-" else path
     data = _content(path, name)
-    if data is not None and not data.startswith((_store.MAGIC, openfst.MAGIC)):
+    if data is not None and not data.startswith((store.MAGIC, openfst.MAGIC)):
         if not data and str(path) == "-":
             raise InputError(name, "is empty; check the command before this one in the pipe")
         lines = decode_lines(io.BytesIO(data), name, encoding)
@@ -64,7 +64,7 @@ def parse_machine(data: bytes, name: StrPath, encoding: str | None = None) -> Ma
     """A machine from the bytes of either binary format, which errors call `name`."""
     if data.startswith(openfst.MAGIC):
         return openfst.parse_openfst(data, name, encoding)
-    stored = _store.parse(data, name, KIND, VERSION)
+    stored = store.parse(data, name, KIND, VERSION)
     return unpack_machine(stored.meta, stored.arrays, name=name)
 
 
@@ -85,7 +85,7 @@ def format_named(path: StrPath) -> str:
 
 def write_to(file: BinaryIO, machine: Machine, format: str) -> None:
     if format == "decoder":
-        _store.write(file, stored_machine(machine))
+        store.write(file, stored_machine(machine))
     elif format == "openfst":
         _warn_of_failures(machine, "OpenFst's format")
         file.write(openfst.openfst_bytes(machine))
@@ -110,7 +110,7 @@ def _content(path: StrPath, name: StrPath) -> bytes | None:
     else:
         with reading(path) as file:
             if Path(path).is_file():
-                if file.read(len(_store.MAGIC)) == _store.MAGIC:
+                if file.read(len(store.MAGIC)) == store.MAGIC:
                     return None
                 file.seek(0)
             data = file.read()

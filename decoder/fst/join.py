@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._containers import cut, zeros
+from decoder._base.containers import cut, zeros
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst._product import NO_ARC, STATE_MASK, Operand, Origins, Product, expand_all, fill
 from decoder.fst.machine import Graph, Machine, frozen, remembered, with_costs

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder import _store
+from decoder._base import store
 from decoder.errors import InputError, LimitError, OptionError, StrPath
 from decoder.fst.semiring import SEMIRINGS, TROPICAL, Semiring, check_semiring, check_weights
 from decoder.fst.symbols import Symbols
@@ -225,12 +225,12 @@ class Machine:
 
     def save(self, path: StrPath) -> None:
         """Save in our own format, which loses nothing and opens by memory map."""
-        _store.save(path, stored_machine(self))
+        store.save(path, stored_machine(self))
 
     @classmethod
     def load(cls, path: StrPath) -> "Machine":
         """Open a file written by `save`."""
-        stored = _store.load(path, KIND, VERSION)
+        stored = store.load(path, KIND, VERSION)
         return unpack_machine(stored.meta, stored.arrays, name=path)
 
 
@@ -240,7 +240,7 @@ def pack_machine(machine: Machine, prefix: str = "") -> tuple[dict[str, Any], di
     shared = machine.input_symbols == machine.output_symbols
     for name in _TABLES[: 1 if shared else 2]:
         if (symbols := getattr(machine, name)) is not None:
-            arrays[prefix + name] = _store.pack_strings(symbols)
+            arrays[prefix + name] = store.pack_strings(symbols)
             if np.count_nonzero(arrays[prefix + name] == 0) != len(symbols):
                 raise OptionError(f"a name in {symbols!r} holds a NUL character; rename it")
     meta = {"start": machine.start, "semiring": machine.semiring.name, "failure": machine.failure}
@@ -255,7 +255,7 @@ def unpack_machine(
         fields: dict[str, Any] = {key: _owned(key, arrays[prefix + key]) for key in _INTEGERS + _WEIGHTS}
         for key in _TABLES:
             if prefix + key in arrays:
-                fields[key] = Symbols(_store.unpack_strings(arrays[prefix + key]))
+                fields[key] = Symbols(store.unpack_strings(arrays[prefix + key]))
         if meta["one_table"]:
             fields["output_symbols"] = fields.get("input_symbols")
         semiring = SEMIRINGS[meta["semiring"]]
@@ -265,8 +265,8 @@ def unpack_machine(
         raise InputError(name or "machine", f"is inconsistent: {problem}; save it again") from None
 
 
-def stored_machine(machine: Machine) -> _store.Stored:
-    return _store.Stored(KIND, VERSION, *pack_machine(machine))
+def stored_machine(machine: Machine) -> store.Stored:
+    return store.Stored(KIND, VERSION, *pack_machine(machine))
 
 
 def validated(machine: Machine) -> Machine:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from decoder._containers import int64, zeros
-from decoder._jit import step, tight
+from decoder._base.containers import int64, zeros
+from decoder._base.jit import step, tight
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst.att import table_of
 from decoder.fst.machine import MAX_SIZE, Graph, Machine, validated

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from decoder._containers import Heap
+from decoder._base.containers import Heap
 from decoder.errors import LimitError, OptionError
 from decoder.fst._product import Frontier, Origins, Product, expand_best
 from decoder.fst.distance import backward, forward

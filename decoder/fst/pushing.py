@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.errors import OptionError
 from decoder.fst._kernels import MAX_DELAY
 from decoder.fst.distance import backward, forward

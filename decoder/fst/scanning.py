@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._jit import prefetch, step, tight
+from decoder._base.jit import prefetch, step, tight
 from decoder.errors import DecoderError, LimitError
 from decoder.fst.join import right_operand
 from decoder.fst.machine import Machine, frozen

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._containers import Heap, Table, grown, heap_pop, heap_push, int64, intern
-from decoder._jit import step, tight
+from decoder._base.containers import Heap, Table, grown, heap_pop, heap_push, int64, intern
+from decoder._base.jit import step, tight
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst.distance import backward
 from decoder.fst.machine import Machine, offsets_of

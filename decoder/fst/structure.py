@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from decoder._containers import AHEAD, int64
-from decoder._jit import prefetch, step, tight
+from decoder._base.containers import AHEAD, int64
+from decoder._base.jit import prefetch, step, tight
 from decoder.errors import DecoderError, OptionError
 from decoder.fst.machine import Machine, frozen, offsets_of
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.inference.blocks import Blocks
 
 MAX_ROUNDS = 100_000

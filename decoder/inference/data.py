@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.errors import InputError, StrPath
 from decoder.inference.carmel import NUMBER, parse_string
 from decoder.inference.cascade import Cascade, aligned

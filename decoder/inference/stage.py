@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decoder import _store, fst
-from decoder._files import read_bytes, unzipped, write_text
-from decoder._text import decode_lines
+from decoder import fst
+from decoder._base import store
+from decoder._base.files import read_bytes, unzipped, write_text
+from decoder._base.text import decode_lines
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import att, openfst
 from decoder.fst.files import FORMATS, format_named, parse_machine, plain_bytes
@@ -59,10 +60,10 @@ class Stage:
     def read(cls, path: StrPath, *, encoding: str | None = None) -> "Stage":
         """Read Carmel's text, AT&T text, or a binary machine, whichever the content is."""
         data = read_bytes(path)
-        head = unzipped(io.BytesIO(data), path).read(len(_store.MAGIC))
-        if head.startswith((_store.MAGIC, openfst.MAGIC, *openfst.OTHER_FILES)):
+        head = unzipped(io.BytesIO(data), path).read(len(store.MAGIC))
+        if head.startswith((store.MAGIC, openfst.MAGIC, *openfst.OTHER_FILES)):
             machine = parse_machine(plain_bytes(data, path), path, encoding)
-            return cls(machine, name=str(path), format="decoder" if head == _store.MAGIC else "openfst")
+            return cls(machine, name=str(path), format="decoder" if head == store.MAGIC else "openfst")
         if not carmel.is_carmel(decode_lines(io.BytesIO(data), path, encoding)):
             lines = list(decode_lines(io.BytesIO(data), path, encoding))
             return cls(_parse_att(lines, path), name=str(path), format="text")

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from decoder._jobs import count_jobs
-from decoder._progress import progress
+from decoder._base.jobs import count_jobs
+from decoder._base.progress import progress
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.inference.blocks import cut_into_blocks
 from decoder.inference.cascade import Cascade, String, aligned, symbols_of

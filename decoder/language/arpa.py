@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._progress import progress
-from decoder._text import read_lines
+from decoder._base.progress import progress
+from decoder._base.text import read_lines
 from decoder.errors import InputError, StrPath
 from decoder.language.trie import MAX_NGRAMS, MAX_ORDER, Level, Trie
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from os import PathLike
 
-from decoder._files import MAX_WORD_LIST, read_bytes
+from decoder._base.files import MAX_WORD_LIST, read_bytes
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst import Machine
 from decoder.language import sphinx

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._progress import progress
+from decoder._base.progress import progress
 from decoder.errors import DecoderError, LimitError
 from decoder.language.trie import END, MAX_NGRAMS, ROOT, START, UNKNOWN, Trie
 

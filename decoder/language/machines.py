@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder import _store
+from decoder._base import store
 from decoder.errors import InputError, StrPath
 from decoder.fst import TROPICAL, Machine, Symbols, openfst, read_machine, read_symbols
 from decoder.fst.att import parse_text
@@ -19,7 +19,7 @@ _DISAMBIGUATING = re.compile(r"#\d+")
 
 def binary_acceptor(data: bytes, path: StrPath, encoding: str | None) -> Machine | None:
     """The acceptor in a file of our own or of OpenFst's, or None if it is neither."""
-    magics = _store.MAGIC, openfst.MAGIC
+    magics = store.MAGIC, openfst.MAGIC
     if data.startswith(magics):
         return _over_words(parse_machine(data, path, encoding), path, encoding)
     with suppress(zlib.error):

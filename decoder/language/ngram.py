@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder import _store
-from decoder._files import BINARY_ALLOWANCE, reading, unzipped, writing
-from decoder._text import fold
+from decoder._base import store
+from decoder._base.files import BINARY_ALLOWANCE, reading, unzipped, writing
+from decoder._base.text import fold
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst import Machine, Symbols
 from decoder.fst.openfst import MAGIC as MACHINE_MAGIC
@@ -27,7 +27,7 @@ _SENTENCES_AT_ONCE = 1 << 14
 _OTHER_FORMATS = {
     b"mmap lm ": "a KenLM binary",
     MACHINE_MAGIC: "a machine, such as --grammar takes",
-    _store.MAGIC: "a machine, such as --grammar takes, or another file of ours",
+    store.MAGIC: "a machine, such as --grammar takes, or another file of ours",
     b"SRILM_BINARY_NGRAM": "an SRILM binary",
     b"\x11\0\0\0Darpa Trigram LM": "an old Sphinx DMP file",
     b"\0\0\0\x11Darpa Trigram LM": "an old Sphinx DMP file",

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder._files import MAX_WORD_LIST, read_bytes
-from decoder._text import decode_lines
+from decoder._base.files import MAX_WORD_LIST, read_bytes
+from decoder._base.text import decode_lines
 from decoder.errors import InputError, StrPath
 from decoder.language.jsgf import Choice, Expansion, Grammar, Reference, Repeat, Series, parse_jsgf
 from decoder.language.network import Network, require_room

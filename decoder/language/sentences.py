@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 
-from decoder._text import read_fields
+from decoder._base.text import read_fields
 from decoder.errors import OptionError, StrPath
 from decoder.language.trie import END, START, UNKNOWN
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder._jit import tight
-from decoder._text import fold
+from decoder._base.jit import tight
+from decoder._base.text import fold
 from decoder.errors import LimitError
 from decoder.lattice.lattice import Lattice
 from decoder.lattice.weights import best_costs

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.lattice.lattice import Lattice, rewired
 from decoder.lattice.weights import best_path, excess_costs, posteriors, prune
 from decoder.lattice.words import Word, doubted

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.errors import OptionError
 from decoder.lattice.lattice import Lattice, unfolded
 from decoder.lattice.weights import ROUNDING, best_costs, best_path, check_beam, excess_costs

@@ -13,9 +13,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from decoder import _store, fst
-from decoder._files import ending, reading, unzipped, writing
-from decoder._text import decode_lines
+from decoder import fst
+from decoder._base import store
+from decoder._base.files import ending, reading, unzipped, writing
+from decoder._base.text import decode_lines
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import openfst
 from decoder.lattice import stored
@@ -48,7 +49,7 @@ def entries(
     name = "stdin" if str(path) == "-" else Path(Path(path).name.removesuffix(".gz")).stem
     with _opened(path) as file:
         head = file.peek(512)[:512]
-        if head.startswith(_store.MAGIC):
+        if head.startswith(store.MAGIC):
             yield name, partial(stored.parse, file.read(), path)
             return
         if head.startswith(openfst.MAGIC):
@@ -107,7 +108,7 @@ def write_lattices(
     with _created(path, text=format in ("htk", "kaldi")) as file:
         for id, lattice in chain(first, pairs):
             if format == "decoder":
-                _store.write(file, stored.packed(lattice))
+                store.write(file, stored.packed(lattice))
             elif format == "openfst":
                 file.write(openfst.openfst_bytes(stored.compact(lattice).machine()))
             else:

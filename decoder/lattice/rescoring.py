@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
-from decoder._text import fold
+from decoder._base.jit import step, tight
+from decoder._base.text import fold
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import Graph, frozen

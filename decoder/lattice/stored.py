@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder import _store
-from decoder._files import write_text
-from decoder._text import read_text
+from decoder._base import store
+from decoder._base.files import write_text
+from decoder._base.text import read_text
 from decoder.errors import InputError, StrPath
 from decoder.fst import Symbols
 from decoder.lattice.lattice import ARRAYS, Lattice
@@ -46,29 +46,29 @@ def compact(lattice: Lattice) -> Lattice:
     return replace(lattice, labels=(np.cumsum(used, dtype=np.int32) - 1)[lattice.labels], symbols=symbols)
 
 
-def packed(lattice: Lattice) -> _store.Stored:
+def packed(lattice: Lattice) -> store.Stored:
     lattice = compact(lattice)
     arrays = {name: array for name in ARRAYS if (array := getattr(lattice, name)) is not None}
-    arrays["symbols"] = _store.pack_strings(lattice.symbols)
-    return _store.Stored("lattice", _VERSION, settings(lattice), arrays)
+    arrays["symbols"] = store.pack_strings(lattice.symbols)
+    return store.Stored("lattice", _VERSION, settings(lattice), arrays)
 
 
 def save(lattice: Lattice, path: StrPath) -> None:
-    _store.save(path, packed(lattice))
+    store.save(path, packed(lattice))
 
 
 def load(path: StrPath) -> Lattice:
-    return _unpacked(_store.load(path, "lattice", _VERSION), path)
+    return _unpacked(store.load(path, "lattice", _VERSION), path)
 
 
 def parse(data: bytes, name: StrPath) -> Lattice:
-    return _unpacked(_store.parse(data, name, "lattice", _VERSION), name)
+    return _unpacked(store.parse(data, name, "lattice", _VERSION), name)
 
 
-def _unpacked(stored: _store.Stored, path: StrPath) -> Lattice:
+def _unpacked(stored: store.Stored, path: StrPath) -> Lattice:
     try:
         arrays = dict(stored.arrays)
-        symbols = Symbols(_store.unpack_strings(arrays.pop("symbols")))
+        symbols = Symbols(store.unpack_strings(arrays.pop("symbols")))
         if any(array.dtype != ARRAYS[name] for name, array in arrays.items()):
             raise ValueError
         lattice = Lattice(**arrays, symbols=symbols, **parse_settings(stored.meta))  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.errors import OptionError
 from decoder.lattice.lattice import Lattice
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice, product
 from typing import NamedTuple
 
-from decoder._files import MAX_WORD_LIST
-from decoder._text import fold, read_fields
+from decoder._base.files import MAX_WORD_LIST
+from decoder._base.text import fold, read_fields
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.lexicon.matching import phone_numbers
 from decoder.lexicon.reading import MAX_PHONES_IN_WORD, Pronunciation, is_comment, pronunciation_of

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.errors import DecoderError
 from decoder.fst import Symbols
 from decoder.lexicon.reading import Pronunciation

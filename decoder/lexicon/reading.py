@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from decoder._files import MAX_WORD_LIST
-from decoder._text import read_fields
+from decoder._base.files import MAX_WORD_LIST
+from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
 
 MAX_PHONES_IN_WORD = 1000

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from decoder._cache import digest
-from decoder._text import fold
+from decoder._base.cache import digest
+from decoder._base.text import fold
 from decoder.acoustic.alphabet import STARTS_WORD
 from decoder.acoustic.hmm import Emissions
 from decoder.errors import DecoderError

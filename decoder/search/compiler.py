@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decoder._progress import progress
+from decoder._base.progress import progress
 from decoder.acoustic.alphabet import STARTS_PAUSE, STARTS_WORD
 from decoder.errors import DecoderError, LimitError
 from decoder.fst import Machine, compose, determinize, minimize, remove_failures, trim

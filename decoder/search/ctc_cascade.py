@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder._cache import digest
+from decoder._base.cache import digest
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, SINGLE, label_of, phone_and_place
 from decoder.acoustic.alphabet import placed_phones as placed_tokens
 from decoder.acoustic.ctc import ctc_transducer

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder._cache import digest, file_digest
-from decoder._files import MAX_WORD_LIST
-from decoder._text import fold, read_lines
+from decoder._base.cache import digest, file_digest
+from decoder._base.files import MAX_WORD_LIST
+from decoder._base.text import fold, read_lines
 from decoder.acoustic.tokens import Tokens
 from decoder.errors import InputError, StrPath
 from decoder.fst import TROPICAL, Machine, Symbols, convert, read_machine, read_symbols

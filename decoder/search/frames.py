@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import choose, prefetch, step, tight
+from decoder._base.jit import choose, prefetch, step, tight
 from decoder.search.graph import MARK_BITS, Graph
 from decoder.search.paths import Axis, Paths, final_tokens
 from decoder.search.tokens import (

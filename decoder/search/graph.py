@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import choose, step
+from decoder._base.jit import choose, step
 from decoder.errors import DecoderError, LimitError
 from decoder.fst import Machine
 from decoder.fst.assembly import extended

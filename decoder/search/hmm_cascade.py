@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder._cache import digest
+from decoder._base.cache import digest
 from decoder.acoustic import AcousticModel
 from decoder.acoustic.alphabet import placed_phones
 from decoder.acoustic.context import Context, context_transducer

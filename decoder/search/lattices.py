@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.lattice import Lattice, best_costs
 from decoder.search.graph import BEGINS_PAUSE, NO_GRAPH, Graph, find_arcs
 from decoder.search.paths import Axis, Paths, final_tokens

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.acoustic.speller import Spelling
 from decoder.acoustic.tokens import Tokens
 from decoder.fst import Symbols

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import step, tight
+from decoder._base.jit import step, tight
 from decoder.search.graph import BEGINS_PAUSE, LABEL_BITS, MARK_BITS, MARK_MASK, NO_MARK
 from decoder.search.trace import NODE, prune_trace
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._text import fold
+from decoder._base.text import fold
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, SINGLE, label_of
 from decoder.acoustic.context import Context, context_transducer
 from decoder.fst import Machine, Symbols

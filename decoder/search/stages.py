@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from decoder import _cache, _store
-from decoder._progress import progress
+from decoder._base import cache, store
+from decoder._base.progress import progress
 from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import stored_machine, unpack_machine
@@ -32,7 +32,7 @@ class Stage:
         self.name = "rescored" if tree == "M" else cascade.unit(self._last)
         stored = self._cached("open-graph" if lazy else "graph", tree, lambda: self._compile(lazy))
         self.graph = self._whole_graph = Graph.from_arrays(stored.arrays)
-        self.symbols = Symbols(_store.unpack_strings(stored.arrays["symbols"]))
+        self.symbols = Symbols(store.unpack_strings(stored.arrays["symbols"]))
         self._has_room: bool = stored.meta["room"]
         if self._has_room:  # Nothing enters it yet.
             self.graph = self.graph._replace(levels=self.graph.levels[OPTIONAL_LEVELS:])
@@ -63,26 +63,24 @@ class Stage:
         model = unpack_machine(stored.meta, stored.arrays)
         return self._amendment.applied(model) if self._amendment else model
 
-    def _cached(self, kind: str, tree: Tree, build: Callable[[], _store.Stored]) -> _store.Stored:
+    def _cached(self, kind: str, tree: Tree, build: Callable[[], store.Stored]) -> store.Stored:
         if self._cascade.key is None:
             return build()
-        return _cache.cached(
-            kind, _cache.digest(self._cascade.key, tree, _cache.code_digest(*_BUILDERS)), build
-        )
+        return cache.cached(kind, cache.digest(self._cascade.key, tree, cache.code_digest(*_BUILDERS)), build)
 
-    def _compile(self, lazy: bool) -> _store.Stored:
+    def _compile(self, lazy: bool) -> store.Stored:
         cascade = self._cascade
         with progress(f"Compiling {written(self.tree)}; later runs take it from the cache"):
             room = None
             if lazy and isinstance(cascade, HmmCascade) and deserves_room(cascade):
                 room = OpenCascade(cascade)
             graph = compile_block(room or cascade, self.tree)
-        symbols = _store.pack_strings(cascade.source(leaves(self.tree)[-1]).outputs)
+        symbols = store.pack_strings(cascade.source(leaves(self.tree)[-1]).outputs)
         meta = {"note": cascade.note, "room": room is not None}
-        return _store.Stored("graph", 1, meta, graph.arrays() | {"symbols": symbols})
+        return store.Stored("graph", 1, meta, graph.arrays() | {"symbols": symbols})
 
-    def _difference(self) -> _store.Stored:
+    def _difference(self) -> store.Stored:
         machine = self._cascade.difference()
         if not machine.is_deterministic or (machine.inputs == 0).any():
             raise DecoderError("only a deterministic M can be joined lazily; use --order integrated")
-        return _store.Stored("difference", 1, {}, pack(machine, np.array(NO_MARK)).arrays())
+        return store.Stored("difference", 1, {}, pack(machine, np.array(NO_MARK)).arrays())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._jit import choose, prefetch, step
+from decoder._base.jit import choose, prefetch, step
 from decoder.search.graph import MARK_BITS, MARK_MASK, Graph, find_arcs
 from decoder.search.trace import NODE
 

@@ -10,7 +10,7 @@ The trace is a list of nodes that point backward. There are two kinds:
 
 import numpy as np
 
-from decoder._jit import tight
+from decoder._base.jit import tight
 
 NODE = np.dtype([("previous", "u4"), ("other", "i4"), ("position", "i4"), ("cost", "f4"), ("acoustic", "f4")])
 

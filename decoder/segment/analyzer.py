@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder import _store
-from decoder._jit import tight
+from decoder._base import store
+from decoder._base.jit import tight
 from decoder.errors import OptionError
 from decoder.fst import Machine, best_paths, compose
 from decoder.fst.machine import frozen, pack_machine, unpack_machine
@@ -46,11 +46,11 @@ class Analysis(NamedTuple):
 class Analyzer:
     """Runs what `compiled` makes. It calls `build` for that when it is first used."""
 
-    def __init__(self, build: Callable[[], _store.Stored]) -> None:
+    def __init__(self, build: Callable[[], store.Stored]) -> None:
         self._build = build
 
     @cached_property
-    def _stored(self) -> _store.Stored:
+    def _stored(self) -> store.Stored:
         return self._build()
 
     @cached_property
@@ -63,7 +63,7 @@ class Analyzer:
 
     @cached_property
     def _outputs(self) -> list[str]:
-        names = _store.unpack_strings(self._stored.arrays["output_symbols"])
+        names = store.unpack_strings(self._stored.arrays["output_symbols"])
         return [name.removeprefix("/") for name in names]
 
     @cached_property
@@ -140,11 +140,11 @@ def analyzer_of(model: Model) -> Analyzer:
     return Analyzer(lambda: compiled(model))
 
 
-def compiled(model: Model) -> _store.Stored:
+def compiled(model: Model) -> store.Stored:
     alphabet = alphabet_of(model)
     machine = transducer(model, alphabet)
     meta, arrays = pack_machine(machine)
-    return _store.Stored(
+    return store.Stored(
         "segmenter", 1, meta, arrays | {"slots": lay_out(machine), "labels": frozen(alphabet.labels)}
     )
 

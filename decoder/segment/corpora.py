@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.errors import InputError, StrPath
 from decoder.segment.files import checked_word
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from decoder._text import read_fields
+from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
 from decoder.segment import sources
 from decoder.segment.alphabet import FOLDS

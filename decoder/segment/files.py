@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Iterator
 from string import ascii_letters
 
-from decoder._files import MAX_WORD_LIST
-from decoder._text import read_fields
+from decoder._base.files import MAX_WORD_LIST
+from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
 from decoder.segment import sources
 from decoder.segment.model import MAX_WORD

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder import _store
+from decoder._base import store
 from decoder.errors import InputError, StrPath
 from decoder.segment import sources
 from decoder.segment.alphabet import FOLDS
@@ -75,23 +75,23 @@ class Model:
 
     def save(self, path: StrPath) -> None:
         arrays = {
-            "words": _store.pack_strings(self.words),
-            "tags": _store.pack_strings(entry.tag for entry in self.words.values()),
+            "words": store.pack_strings(self.words),
+            "tags": store.pack_strings(entry.tag for entry in self.words.values()),
             "counts": np.array([entry.frequency for entry in self.words.values()], float),
-            "splits": _store.pack_strings(map("\t".join, self.splits.values())),
-            "bigrams": _store.pack_strings(map("\t".join, self.bigrams)),
+            "splits": store.pack_strings(map("\t".join, self.splits.values())),
+            "bigrams": store.pack_strings(map("\t".join, self.bigrams)),
             "probabilities": np.array(list(self.bigrams.values()), float),
         }
-        arrays |= {f"examples/{name}": _store.pack_strings(words) for name, words in self.examples.items()}
+        arrays |= {f"examples/{name}": store.pack_strings(words) for name, words in self.examples.items()}
         meta = {"total": self.total, "rates": dict(self.rates), "apart": sorted(self.apart)}
-        _store.save(path, _store.Stored(_KIND, _VERSION, meta, arrays))
+        store.save(path, store.Stored(_KIND, _VERSION, meta, arrays))
 
     @classmethod
     def load(cls, path: StrPath) -> "Model":
         """Open a file written by `save`."""
-        _, _, meta, arrays = _store.load(path, _KIND, _VERSION)
+        _, _, meta, arrays = store.load(path, _KIND, _VERSION)
         try:
-            lists = {key: _store.unpack_strings(a) for key, a in arrays.items() if a.dtype == np.uint8}
+            lists = {key: store.unpack_strings(a) for key, a in arrays.items() if a.dtype == np.uint8}
             entries = map(Entry._make, zip(arrays["counts"].tolist(), lists["tags"], strict=True))
             pairs = [(first, second) for first, second in (pair.split("\t") for pair in lists["bigrams"])]
             model = cls(

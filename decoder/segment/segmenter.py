@@ -5,8 +5,8 @@ from functools import cache
 from os import PathLike
 from pathlib import Path
 
-from decoder import _cache, _store
-from decoder._progress import progress
+from decoder._base import cache, store
+from decoder._base.progress import progress
 from decoder.errors import StrPath
 from decoder.segment import sources
 from decoder.segment.analyzer import Analyzer, compiled
@@ -24,7 +24,7 @@ class Segmenter(Analyzer):
     first used. Only `load` keeps a machine on disk.
     """
 
-    def __init__(self, model: Callable[[], Model], stored: _store.Stored | None = None) -> None:
+    def __init__(self, model: Callable[[], Model], stored: store.Stored | None = None) -> None:
         """Counts take seconds to read, and a `stored` machine needs none, so they come as a function."""
         super().__init__(lambda: stored or _built(model))
         self._model = model
@@ -50,10 +50,10 @@ class Segmenter(Analyzer):
         files = [*map(sources.locate, sources.FILES), model, names, foreign_names, *added]
         if any(map(_is_stream, files)):
             return cls(counts, _built(counts))
-        digests = [None if file is None else _cache.file_digest(file) for file in files]
+        digests = [None if file is None else cache.file_digest(file) for file in files]
         read_as = encoding if added or names or foreign_names else None
-        key = _cache.digest(_cache.code_digest("segment", "fst"), read_as, *digests)
-        return cls(counts, _cache.cached("segmenter", key, lambda: _built(counts)))
+        key = cache.digest(cache.code_digest("segment", "fst"), read_as, *digests)
+        return cls(counts, cache.cached("segmenter", key, lambda: _built(counts)))
 
     def save(self, path: StrPath) -> None:
         """Write the model, for `load` and `decoder segment --model`."""
@@ -86,7 +86,7 @@ def segmenter_of(model: Model) -> Segmenter:
     return Segmenter(lambda: model)
 
 
-def _built(model: Callable[[], Model]) -> _store.Stored:
+def _built(model: Callable[[], Model]) -> store.Stored:
     with progress("Building the segmenter's machine"):
         return compiled(model())
 

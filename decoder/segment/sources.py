@@ -7,8 +7,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from decoder._files import read_bytes
-from decoder._text import read_fields
+from decoder._base.files import read_bytes
+from decoder._base.text import read_fields
 from decoder.errors import DecoderError
 
 FILES = {

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from decoder import _store
-from decoder._progress import progress
+from decoder._base import store
+from decoder._base.progress import progress
 from decoder.acoustic.adaptation import transformed
 from decoder.corpus import Utterance
 from decoder.errors import DecoderError, InputError
@@ -40,11 +40,11 @@ class Batch:
     stem: Path
 
     def save(self, name: str, meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        _store.save(f"{self.stem}.{name}", _store.Stored("training batch", 1, meta, arrays))
+        store.save(f"{self.stem}.{name}", store.Stored("training batch", 1, meta, arrays))
 
-    def load(self, name: str) -> _store.Stored:
+    def load(self, name: str) -> store.Stored:
         try:
-            return _store.load(f"{self.stem}.{name}", "training batch", 1)
+            return store.load(f"{self.stem}.{name}", "training batch", 1)
         except InputError as error:
             raise InputError(
                 error.path, f"is damaged or gone; delete {self.stem.parent} to start again"

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from decoder import _store
-from decoder._files import write_text
-from decoder._text import read_lines, read_text
+from decoder._base import store
+from decoder._base.files import write_text
+from decoder._base.text import read_lines, read_text
 from decoder.acoustic import AcousticModel, stored, write_acoustic
 from decoder.errors import InputError
 from decoder.lexicon import Pronunciation
@@ -56,7 +56,7 @@ class Folder:
         except OSError as error:
             raise InputError(self.path, f"cannot be written: {error.strerror}") from None
         try:
-            checkpoint = _store.load(self.work / "checkpoint", "training checkpoint", 1)
+            checkpoint = store.load(self.work / "checkpoint", "training checkpoint", 1)
         except InputError:  # Absent or damaged.
             return 0
         trainer.model = stored.unpack(checkpoint.meta["model"], checkpoint.arrays, self.work / "checkpoint")
@@ -67,7 +67,7 @@ class Folder:
     def checkpoint(self, trainer: Trainer, done: int) -> None:
         model, arrays = stored.pack(trainer.model)
         meta = {"model": model, "done": done} | {name: getattr(trainer, name) for name in _PROGRESS}
-        _store.save(self.work / "checkpoint", _store.Stored("training checkpoint", 1, meta, arrays))
+        store.save(self.work / "checkpoint", store.Stored("training checkpoint", 1, meta, arrays))
 
     def write_lexicon(self, pronunciations: Iterable[Pronunciation]) -> None:
         entries = list(pronunciations)

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from decoder._cache import digest, file_digest
-from decoder._files import reading, writing
-from decoder._jobs import count_jobs
-from decoder._text import fold
+from decoder._base.cache import digest, file_digest
+from decoder._base.files import reading, writing
+from decoder._base.jobs import count_jobs
+from decoder._base.text import fold
 from decoder.acoustic import AcousticModel
 from decoder.acoustic.model import MAX_PHONES
 from decoder.alignment.dictionary import Dictionary, spoken_words

@@ -12,7 +12,7 @@ from threading import Lock
 
 import numpy as np
 
-from decoder._cache import digest
+from decoder._base.cache import digest
 from decoder.acoustic import AcousticModel, Mixtures
 from decoder.acoustic.adaptation import TransformStatistics
 from decoder.acoustic.selection import Selector

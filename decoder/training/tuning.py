@@ -8,7 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from decoder._progress import progress
+from decoder._base.progress import progress
 from decoder.alignment.speakers import Profile
 from decoder.corpus import Utterance
 from decoder.corpus.batch import run_batch

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from decoder._files import write_text
+from decoder._base.files import write_text
 from decoder.errors import DecoderError
 from decoder.inference import EM, Gibbs, Trainer, VariationalBayes
 from decoder.inference.carmel import format_string

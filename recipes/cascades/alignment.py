@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.inference import Cascade, Example
 from decoder.lexicon import read_lexicon
 from decoder.models import find_file

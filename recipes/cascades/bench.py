@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from decoder._jit import kernel
+from decoder._base.jit import kernel
 from decoder.inference import EM, Gibbs, Trainer
 from recipes._measure import table
 from recipes.cascades import tagging

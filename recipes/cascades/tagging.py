@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from decoder._text import read_lines
+from decoder._base.text import read_lines
 from decoder.inference import Cascade, Example
 from recipes.cascades.task import Task, accuracy, stage
 

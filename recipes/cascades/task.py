@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder import fst
-from decoder._text import read_fields
+from decoder._base.text import read_fields
 from decoder.errors import InputError
 from decoder.inference import Cascade, Example, Stage
 

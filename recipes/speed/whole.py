@@ -10,8 +10,8 @@ import numpy as np
 import pocketsphinx
 
 from decoder import Recognizer
+from decoder._base.progress import progress
 from decoder._engine import Wanted
-from decoder._progress import progress
 from decoder.corpus import Utterance, score
 from recipes._measure import Clock
 

@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from decoder import InputError, Recognizer, _store
+from decoder import InputError, Recognizer
+from decoder._base import store
 from decoder.acoustic import read_acoustic, stored, write_acoustic
 from decoder.frontend import Features
 from tests.training import tones
@@ -21,7 +22,7 @@ def test_saving_loses_nothing(tmp_path):
     write_acoustic(tmp_path / "copy", model := read_acoustic(FILE))
     copy = read_acoustic(tmp_path / "copy")
     assert (copy.front_end, copy.phones) == (model.front_end, model.phones)
-    original = _store.load(FILE, "acoustic model", 1).arrays
+    original = store.load(FILE, "acoustic model", 1).arrays
     assert all(np.array_equal(array, original[name]) for name, array in stored.pack(copy)[1].items())
     assert stored.pack(copy)[1].keys() == original.keys()
 
@@ -30,14 +31,14 @@ def test_damage_and_later_versions_are_named(tmp_path):
     (tmp_path / "short").write_bytes(FILE.read_bytes()[:-9])
     with pytest.raises(InputError, match="cut short"):
         read_acoustic(tmp_path / "short")
-    _store.save(tmp_path / "later", _store.load(FILE, "acoustic model", 1)._replace(version=2))
+    store.save(tmp_path / "later", store.load(FILE, "acoustic model", 1)._replace(version=2))
     with pytest.raises(InputError, match="upgrade"):
         read_acoustic(tmp_path / "later")
 
 
 def test_parts_that_do_not_fit_are_refused_or_harmless():
     random, refused = np.random.default_rng(0), 0
-    _, _, meta, arrays = _store.load(FILE, "acoustic model", 1)
+    _, _, meta, arrays = store.load(FILE, "acoustic model", 1)
     for _ in range(200):
         changed_meta, changed = dict(meta), dict(arrays)
         name = random.choice([*meta, *arrays])

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from decoder._containers import Heap, Table, grown, heap_pop, heap_push
+from decoder._base.containers import Heap, Table, grown, heap_pop, heap_push
 
 
 def test_a_table_keeps_its_numbers_as_it_grows():

@@ -4,7 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from decoder import _store, fst
+from decoder import fst
+from decoder._base import store
 from decoder.errors import InputError, OptionError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import stored_machine
@@ -91,6 +92,6 @@ def test_an_inconsistent_stored_machine_is_refused(tmp_path):
         ("offsets", [0, 1]),
         ("inputs", [0.5] * 3),
     ]:
-        _store.save(tmp_path / "m", stored._replace(arrays=stored.arrays | {name: np.array(array)}))
+        store.save(tmp_path / "m", stored._replace(arrays=stored.arrays | {name: np.array(array)}))
         with pytest.raises(InputError, match="inconsistent"):
             Machine.load(tmp_path / "m")

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from decoder import _store
 from decoder import lattice as lat
+from decoder._base import store
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.fst import Symbols
 from decoder.lattice import stored
@@ -113,7 +113,7 @@ def test_only_the_symbols_in_use_are_saved(tmp_path):
 def test_a_file_that_breaks_the_rules_is_refused(tmp_path, name, values):
     good = stored.packed(speech())
     arrays = {**good.arrays, name: np.array(values, good.arrays[name].dtype)}
-    _store.save(tmp_path / "a.lat", good._replace(arrays=arrays))
+    store.save(tmp_path / "a.lat", good._replace(arrays=arrays))
     with pytest.raises(InputError, match="not a valid lattice"):
         lat.Lattice.load(tmp_path / "a.lat")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder._text import read_fields
+from decoder._base.text import read_fields
 from decoder.acoustic.mixtures import MAX_STREAMS, MIN_WEIGHT, Mixtures
 from decoder.acoustic.model import AcousticModel
 from decoder.acoustic.sphinx.arrays import read_array, read_gaussians, read_sendump

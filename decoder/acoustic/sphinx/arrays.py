@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from decoder._files import read_bytes
+from decoder._base.files import read_bytes
 from decoder.errors import InputError
 
 _BYTE_ORDERS = {b"\x44\x33\x22\x11": "<", b"\x11\x22\x33\x44": ">"}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decoder._text import read_fields
+from decoder._base.text import read_fields
 from decoder.acoustic.model import MAX_PHONES, POSITIONS
 from decoder.acoustic.sphinx.arrays import Cursor
 from decoder.errors import InputError

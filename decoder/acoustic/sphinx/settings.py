@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from decoder._text import MAX_SETTINGS, read_text
+from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.acoustic.sphinx.arrays import read_array
 from decoder.errors import InputError, OptionError
 from decoder.frontend import FrontEnd

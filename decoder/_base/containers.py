@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from decoder._jit import prefetch, step, tight
+from decoder._base.jit import prefetch, step, tight
 
 # Casts that fix an integer's width, so that a step is compiled once. To the type checker they give an int.
 int32: Callable[[Any], int] = np.int32  # type: ignore[assignment]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
-from decoder._files import MAX_HELD, check_size, reading, unzipped
+from decoder._base.files import MAX_HELD, check_size, reading, unzipped
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_LINE = 1 << 26

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from decoder import _store
-from decoder._files import reading
+from decoder._base import store
+from decoder._base.files import reading
 from decoder.errors import InputError, StrPath
 
 log = logging.getLogger(__name__)
@@ -48,26 +48,26 @@ def digest(*parts: object) -> str:
 @cache
 def code_digest(*names: str) -> str:
     """A digest of these modules or subpackages of ours, so that a change to a builder drops its results."""
-    root = Path(__file__).parent
+    root = Path(__file__).parent.parent
     files = [
         file for name in names for file in sorted([*root.glob(f"{name}/*.py"), *root.glob(f"{name}.py")])
     ]
     return digest(*map(file_digest, files))
 
 
-def cached(kind: str, key: str, build: Callable[[], _store.Stored]) -> _store.Stored:
+def cached(kind: str, key: str, build: Callable[[], store.Stored]) -> store.Stored:
     """What `build` returns, opened by memory map. It runs only if no sound copy is kept under `key`."""
     path = folder() / f"{kind}-{key[:32]}"
     with suppress(InputError):  # Absent or damaged.
-        stored = _store.load(path, kind, 1)
+        stored = store.load(path, kind, 1)
         with suppress(OSError):
             path.touch()
         return stored
     built = build()._replace(kind=kind, version=1)
     try:
-        _store.save(path, built)
+        store.save(path, built)
         _evict(keeping=path)
-        return _store.load(path, kind, 1)
+        return store.load(path, kind, 1)
     except InputError as error:
         log.warning("%s; set DECODER_CACHE to a writable folder, or every run builds it again", error)
     for array in built.arrays.values():
@@ -83,6 +83,6 @@ def _evict(*, keeping: Path) -> None:
             total += status.st_size
             if total > MAX_BYTES and path != keeping:
                 with reading(path) as file:
-                    ours = file.read(len(_store.MAGIC)) == _store.MAGIC
+                    ours = file.read(len(store.MAGIC)) == store.MAGIC
                 if ours:
                     path.unlink()

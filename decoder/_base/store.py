@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from decoder._files import reading, replacing
+from decoder._base.files import reading, replacing
 from decoder.errors import InputError, StrPath
 
 MAGIC = b"\x89DECODER"
