@@ -1,7 +1,7 @@
 """The front door: a model's counts, and the machine that is made of them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -42,7 +42,7 @@ class Segmenter(Analyzer):
         """The segmenter of the default model or a saved one, with a user's words and lists of names."""
         added = _listed(dictionaries)
 
-        @cache
+        @lru_cache
         def counts() -> Model:
             named = load_model(model, names=names, foreign_names=foreign_names, encoding=encoding)
             return add_words(named, added, encoding=encoding)
