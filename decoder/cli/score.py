@@ -1,64 +1,154 @@
-"""`decoder score`: the word error rate."""
+"""`decoder score`: the word or character error rate."""
 
 import json
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from decoder.cli._messages import some
-from decoder.cli._options import Encoding, Json
-from decoder.errors import InputError, OptionError
+from decoder.cli._options import Encoding, Json, option
 
 if TYPE_CHECKING:
-    from decoder.corpus import Edit
+    from decoder.corpus import Difference, Edit, Errors, Score
 
 log = logging.getLogger(__name__)
+
+_SIGNIFICANT = 0.05
+
+
+class _Unit(NamedTuple):
+    """The names of the rate, and of what it counts."""
+
+    rate: str
+    plural: str
 
 
 def command(
     reference: Annotated[
-        Path, typer.Argument(metavar="REF", help="What was said: Kaldi text, trn, JSON Lines, or a corpus.")
+        Path,
+        typer.Argument(metavar="REF", help="What was said: Kaldi text, trn, JSON Lines, STM, or a corpus."),
     ],
-    hypothesis: Annotated[Path, typer.Argument(metavar="HYP", help="What was heard; - is standard input.")],
+    hypothesis: Annotated[
+        Path, typer.Argument(metavar="HYP", help="What was heard, in CTM too; - is standard input.")
+    ],
+    against: Annotated[Path | None, option("HYP2", "Test whether HYP differs from this system.")] = None,
+    cer: Annotated[bool, typer.Option("--cer", help="Count characters, not words, without spaces.")] = False,
+    ids: Annotated[
+        bool | None,
+        typer.Option("--ids/--no-ids", help="Whether plain lines start with an ID.  [default: as they look]"),
+    ] = None,
+    top: Annotated[int, option("N", "List at most so many speakers and confusions.", min=0)] = 20,
     as_json: Json = False,
     alignments: Annotated[bool, typer.Option("--alignments", help="Show each utterance's errors.")] = False,
     encoding: Encoding = None,
 ) -> None:
     """Count word errors as sclite does, ignoring letter case."""
-    from decoder.corpus import read_transcripts, score
+    from decoder.corpus.pairing import read_paired
+    from decoder.corpus.scoring import score
 
-    if str(reference) == str(hypothesis) == "-":
-        raise OptionError("only one of REF and HYP can be standard input")
-    references, hypotheses = (read_transcripts(path, encoding=encoding) for path in (reference, hypothesis))
-    if not any(references.values()):
-        raise InputError(reference, "has no words; give lines such as: ID word word")
-    if hypotheses and not references.keys() & hypotheses.keys():
-        examples = f"it has {next(iter(hypotheses))!r:.60} where that has {next(iter(references))!r:.60}"
-        raise InputError(hypothesis, f"shares no ID with {reference}: {examples}; make the IDs agree")
-    result = score(references, hypotheses)
-    _warn(result.missing, f"missing from {hypothesis}, and counted as deleted")
-    _warn(result.extra, f"not in {reference}, and not scored")
-    errors = result.errors
-    wrong = {id: edits for id, edits in result.alignments.items() if any(e.kind != "correct" for e in edits)}
+    paths = [hypothesis, against] if against else [hypothesis]
+    references, systems, speakers = read_paired(reference, paths, ids=ids, encoding=encoding)
+    results = [score(references, texts, characters=cer, speakers=speakers) for texts in systems]
+    for path, scored in zip(paths, results, strict=True):
+        _warn(scored.missing, f"missing from {path}, and counted as deleted")
+        _warn(scored.extra, f"not in {reference}, and not scored")
+    result, other = results[0], results[-1]
+    unit = _Unit("cer", "characters") if cer else _Unit("wer", "words")
     if as_json:
-        report = {"wer": round(errors.wer, 4), "errors": errors.total, **asdict(errors)}
-        report |= {"utterances": len(references), "utterances_with_errors": len(wrong)}
-        report |= {"missing": result.missing, "extra": result.extra}
+        report = _report(result, unit)
+        if against:
+            report["against"] = _counts(other.errors, unit) | asdict(result.against(other))
         if alignments:
             report["alignments"] = {id: list(map(asdict, edits)) for id, edits in result.alignments.items()}
         print(json.dumps(report, ensure_ascii=False))
         return
-    for id, edits in wrong.items() if alignments else ():
-        print(id, *_rows(edits), "", sep="\n")
-    print(
-        f"WER {errors.wer:.2f}% ({errors.total} errors in {errors.words} words: {errors.substitutions} "
-        f"substitutions, {errors.deletions} deletions, {errors.insertions} insertions)\n"
-        f"{len(wrong)} of {len(references)} utterances have errors"
+    for id in _wrong(result) if alignments else ():
+        print(id, *_rows(result.alignments[id]), "", sep="\n")
+    print(_summary(result, unit))
+    if against:
+        print(f"\nagainst {against}: {_summary(other, unit)}")
+        print(f"\n{_verdict(result.against(other), hypothesis, against)}")
+    for line in _tables(result, unit, top) if top else ():
+        print(line)
+
+
+def _wrong(result: "Score") -> list[str]:
+    return [id for id, errors in result.by_utterance.items() if errors.total]
+
+
+def _counts(errors: "Errors", unit: _Unit) -> dict[str, Any]:
+    counts = asdict(errors)
+    rate = round(errors.wer, 4) if math.isfinite(errors.wer) else None
+    return {unit.rate: rate, "errors": errors.total, unit.plural: counts.pop("words"), **counts}
+
+
+def _report(result: "Score", unit: _Unit) -> dict[str, Any]:
+    return _counts(result.errors, unit) | {
+        "utterances": len(result.alignments),
+        "utterances_with_errors": len(_wrong(result)),
+        "missing": result.missing,
+        "extra": result.extra,
+        "interval": result.interval and [round(end, 4) for end in result.interval],
+        "speakers": {speaker: _counts(errors, unit) for speaker, errors in result.by_speaker.items()},
+        "confusions": [
+            {"reference": said, "hypothesis": heard, "count": count}
+            for said, heard, count in result.confusions
+        ],
+    }
+
+
+def _summary(result: "Score", unit: _Unit) -> str:
+    errors, rate = result.errors, unit.rate.upper()
+    text = (
+        f"{rate} {errors.wer:.2f}% ({errors.total} errors in {errors.words} {unit.plural}: "
+        f"{errors.substitutions} substitutions, {errors.deletions} deletions, "
+        f"{errors.insertions} insertions)\n"
+        f"{len(_wrong(result))} of {len(result.alignments)} utterances have errors"
     )
+    if result.interval:
+        text += f"; the rate's 95% interval is {result.interval[0]:.2f}% to {result.interval[1]:.2f}%"
+    return text
+
+
+def _verdict(difference: "Difference", first: Path, second: Path) -> str:
+    if difference.p_value >= _SIGNIFICANT:
+        text = "the difference is not significant"
+    else:
+        text = f"{first} is significantly {'better' if difference.points < 0 else 'worse'} than {second}"
+    text += f": {difference.points:+.2f} points, p = {difference.p_value:.2g}"
+    if difference.interval:
+        text += f", 95% interval {difference.interval[0]:+.2f} to {difference.interval[1]:+.2f}"
+    return (
+        f"{text}\n{first} has fewer errors in {difference.better} utterances, and more in {difference.worse}"
+    )
+
+
+def _tables(result: "Score", unit: _Unit, top: int) -> Iterator[str]:
+    """The speakers with the highest rates, and the confusions that happen more than once."""
+    speakers = sorted(result.by_speaker.items(), key=lambda entry: -entry[1].wer)
+    if len(speakers) > 1:
+        rows = [
+            ["speaker", f"{unit.rate.upper()} %", unit.plural, "substitutions", "deletions", "insertions"]
+        ]
+        rows += [[name, f"{own.wer:.2f}", *map(str, asdict(own).values())] for name, own in speakers[:top]]
+        yield from _table(rows, names=1)
+        if len(speakers) > top:
+            yield f"and {len(speakers) - top} more, with rates no higher; see --top"
+    if pairs := [[said, heard, str(count)] for said, heard, count in result.confusions[:top] if count > 1]:
+        yield from _table([["said", "heard", "times"], *pairs], names=2)
+
+
+def _table(rows: list[list[str]], *, names: int) -> Iterator[str]:
+    """A blank line and the rows. The first `names` columns are set left, and the numbers right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield ""
+    for row in rows:
+        yield "  ".join((cell.ljust if n < names else cell.rjust)(widths[n]) for n, cell in enumerate(row))
 
 
 def _warn(ids: Sequence[str], problem: str) -> None:

@@ -7,12 +7,13 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from decoder._base.text import read_lines
 from decoder.corpus.folders import read_folder
 from decoder.corpus.kaldi import KALDI_FILES, kaldi_file, read_kaldi
 from decoder.corpus.manifests import read_manifest
 from decoder.corpus.matrices import MATRIX_SUFFIXES, read_matrices
 from decoder.corpus.sphinx import is_fileids, read_sphinx, transcription_of
-from decoder.corpus.texts import filled_lines, json_objects, parse_texts, read_texts
+from decoder.corpus.texts import Line, filled, json_objects, parse_texts, read_texts
 from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import InputError, OptionError, StrPath
 
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 Corpus = StrPath | Iterable[StrPath] | Iterable[Utterance]
 """What `read_corpus` takes, or what it gives."""
 
-_TIMED = (".ctm", ".stm", ".srt", ".vtt", ".textgrid")
+_TIMED = "has times, not a line for each utterance; give the format text, trn or json"
 _MANIFESTS = (".json", ".jsonl", ".json.gz", ".jsonl.gz")
 
 
@@ -60,20 +61,40 @@ def read_corpus(
 def read_transcripts(path: StrPath, *, encoding: str | None = None) -> dict[str, str]:
     """Each ID's words, from Kaldi's `text`, trn, our JSON Lines, or a corpus that has transcripts."""
     path = Path(path)
-    if path.suffix.lower() in _TIMED and not path.is_dir():
-        raise InputError(path, "has times, not a line for each utterance; give the format text, trn or json")
-    if path.is_dir() and (text := kaldi_file(path, "text")):
-        return read_texts(text, encoding)
-    if not path.is_dir() and not is_fileids(path) and path.suffix != ".scp":
-        lines = filled_lines(path, encoding)
-        entries = json_objects(path, lines if path.name.lower().endswith(_MANIFESTS) else ())
-        first = next((entry for _, entry in entries), {})
-        if not first.keys() & {"audio_filepath", "supervisions"}:
-            return parse_texts(path, lines)
-    utterances = read_corpus(path, encoding=encoding, allow_commands=True)  # None is run.
+    if path.suffix.lower() in (".ctm", ".stm") and not path.is_dir():
+        raise InputError(path, _TIMED)
+    lines = transcript_lines(path, encoding)
+    return read_labels(path, encoding)[0] if lines is None else parse_texts(path, filled(lines))
+
+
+def transcript_lines(path: Path, encoding: str | None) -> list[Line] | None:
+    """The lines of a file that holds only transcripts. It is None for a corpus, or a part of one."""
+    if path.is_dir() or is_fileids(path) or path.suffix == ".scp" or _kaldi_text(path):
+        return None
+    if path.suffix.lower() in (".srt", ".vtt", ".textgrid"):
+        raise InputError(path, _TIMED)
+    lines = list(read_lines(path, encoding))
+    entries = json_objects(path, lines if path.name.lower().endswith(_MANIFESTS) else ())
+    first = next((entry for _, entry in entries), {})
+    return None if first.keys() & {"audio_filepath", "supervisions"} else lines
+
+
+def read_labels(corpus: Path, encoding: str | None) -> tuple[dict[str, str], dict[str, str]]:
+    """The words of each ID of a corpus, and the speakers that it names."""
+    if text := _kaldi_text(corpus):
+        speakers = kaldi_file(text.parent, "utt2spk")
+        return read_texts(text, encoding), read_texts(speakers, encoding) if speakers else {}
+    utterances = read_corpus(corpus, encoding=encoding, allow_commands=True)  # None is run.
     if not (texts := {entry.id: entry.text for entry in utterances if entry.text is not None}):
-        raise InputError(path, "has no transcripts; give a file with lines such as: ID word word")
-    return texts
+        raise InputError(corpus, "has no transcripts; give a file with lines such as: ID word word")
+    return texts, {entry.id: entry.speaker for entry in utterances if entry.speaker}
+
+
+def _kaldi_text(path: Path) -> Path | None:
+    """The `text` of a Kaldi data folder, if `path` is the folder, or is that file with speakers beside it."""
+    if path.is_dir():
+        return kaldi_file(path, "text")
+    return path if path == kaldi_file(path.parent, "text") and kaldi_file(path.parent, "utt2spk") else None
 
 
 def utterances_of(corpus: Corpus, encoding: str | None, *, scores: bool = False) -> list[Utterance]:

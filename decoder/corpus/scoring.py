@@ -1,52 +1,39 @@
-"""Word error rates, from the alignment that NIST's sclite makes."""
+"""Word and character error rates, from the alignment that NIST's sclite makes."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
-
-import numpy as np
 
 from decoder._base.text import fold
-from decoder.errors import LimitError, OptionError
+from decoder.corpus.edits import Edit, cheapest_edits
+from decoder.corpus.markup import Wording, parse_markup
+from decoder.corpus.significance import Difference, paired_difference, rate_interval
+from decoder.errors import OptionError
 
-MAX_CELLS = 10**11
-"""The most that the lengths of one utterance's reference and hypothesis may multiply to."""
-
-_SUBSTITUTION, _GAP = 4, 3  # sclite's costs.
-_ROWS_AT_ONCE = 256
-
-
-@dataclass(frozen=True, kw_only=True)
-class Edit:
-    """One column of an alignment. The words are as they were written."""
-
-    kind: str
-    """correct, substitution, deletion or insertion."""
-    reference: str | None
-    hypothesis: str | None
+_SPEAKER_IN_ID = re.compile(r"[^-_]+(?=[-_])")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Errors:
-    """Counts of words."""
+    """Counts of words, or of characters if those were scored."""
 
     words: int
-    """In the reference."""
+    """How many the reference has, in the reading that was aligned."""
     substitutions: int
     deletions: int
     insertions: int
 
     @property
     def total(self) -> int:
-        """Of the three kinds."""
+        """The errors of all three kinds."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def wer(self) -> float:
-        """In percent. Errors against a reference without words give infinity."""
+        """The error rate in percent. Errors against a reference without words give infinity."""
         return 100 * self.total / self.words if self.words else math.inf if self.total else 0.0
 
 
@@ -55,25 +42,75 @@ class Score:
     """How some hypotheses differ from their references."""
 
     alignments: Mapping[str, list[Edit]]
-    """For each ID of the reference."""
+    """The edits of each ID of the reference."""
     missing: tuple[str, ...]
     """IDs that have no hypothesis. Their words count as deletions."""
     extra: tuple[str, ...]
     """IDs that have no reference. They are not scored."""
+    speakers: Mapping[str, str] = field(default_factory=dict)
+    """The speaker of each ID whose speaker is known."""
 
     @cached_property
     def errors(self) -> Errors:
-        """Over all the utterances."""
+        """The counts over all the utterances."""
         return count_errors(edit for edits in self.alignments.values() for edit in edits)
 
     @property
     def wer(self) -> float:
-        """In percent."""
+        """The error rate in percent."""
         return self.errors.wer
 
+    @cached_property
+    def by_utterance(self) -> dict[str, Errors]:
+        """The counts of each ID."""
+        return {id: count_errors(edits) for id, edits in self.alignments.items()}
 
-def score(references: Mapping[str, str], hypotheses: Mapping[str, str]) -> Score:
-    """Align the texts that have the same ID.
+    @cached_property
+    def by_speaker(self) -> dict[str, Errors]:
+        """The counts of each speaker, in order of appearance."""
+        edits = defaultdict(list)
+        for id, speaker in self.speakers.items():
+            edits[speaker] += self.alignments[id]
+        return {speaker: count_errors(own) for speaker, own in edits.items()}
+
+    @cached_property
+    def confusions(self) -> list[tuple[str, str, int]]:
+        """Each word that was said, the one heard for it, and how often. The commonest pair comes first."""
+        pairs = Counter(
+            (fold(edit.reference or ""), fold(edit.hypothesis or ""))
+            for edits in self.alignments.values()
+            for edit in edits
+            if edit.kind == "substitution"
+        )
+        return sorted(((*pair, count) for pair, count in pairs.items()), key=lambda row: (-row[2], row))
+
+    @cached_property
+    def interval(self) -> tuple[float, float] | None:
+        """The 95% bootstrap interval of the error rate, over utterances. It is None if there is only one."""
+        return rate_interval(self._counts(self.alignments))
+
+    def against(self, other: "Score") -> Difference:
+        """Test this system against another that was scored on the same references, utterance by utterance."""
+        if self.alignments.keys() != other.alignments.keys():
+            raise OptionError("the two systems must be scored on the same references")
+        return paired_difference(self._counts(self.alignments), other._counts(self.alignments))
+
+    def _counts(self, ids: Iterable[str]) -> list[tuple[int, int]]:
+        return [(self.by_utterance[id].total, self.by_utterance[id].words) for id in ids]
+
+
+def score(
+    references: Mapping[str, str],
+    hypotheses: Mapping[str, str],
+    *,
+    characters: bool = False,
+    speakers: Mapping[str, str] | None = None,
+) -> Score:
+    """Align the texts that have the same ID, in any letter case.
+
+    The texts may hold sclite's markup: `{ um / uh / @ }` is one of several alternatives, of which `@` is no
+    word, and `(uh)` may be left out. With `characters`, those are counted in place of words, without spaces.
+    `speakers` maps IDs to speakers. Without it, the speaker is what an ID has before its first `-` or `_`.
 
     >>> score({"a": "THE CAT SAT DOWN"}, {"a": "the cat sad down"}).wer
     25.0
@@ -81,13 +118,34 @@ def score(references: Mapping[str, str], hypotheses: Mapping[str, str]) -> Score
     for texts in (references, hypotheses):
         if not isinstance(texts, Mapping) or not all(isinstance(text, str) for text in texts.values()):
             raise OptionError('give each side as a mapping from IDs to strings, such as {"a": "the cat"}')
+    partners = match_ids(references, hypotheses)
+    taken = set(partners.values())
+    if speakers is None:
+        speakers = {id: found[0] for id in references if (found := _SPEAKER_IN_ID.match(str(id)))}
     return Score(
         alignments={
-            id: align_words(text.split(), hypotheses.get(id, "").split()) for id, text in references.items()
+            id: cheapest_edits(
+                parse_markup(text, characters=characters),
+                parse_markup(hypotheses[partners[id]] if id in partners else "", characters=characters),
+            )
+            for id, text in references.items()
         },
-        missing=tuple(id for id in references if id not in hypotheses),
-        extra=tuple(id for id in hypotheses if id not in references),
+        missing=tuple(id for id in references if id not in partners),
+        extra=tuple(id for id in hypotheses if id not in taken),
+        speakers={id: speakers[id] for id in references if id in speakers},
     )
+
+
+def match_ids(references: Collection[str], hypotheses: Collection[str]) -> dict[str, str]:
+    """The hypothesis's ID for each ID of the reference that has one. An exact match comes first."""
+    spare = {fold(str(id)): id for id in hypotheses if id not in references}
+    partners = {}
+    for id in references:
+        if id in hypotheses:
+            partners[id] = id
+        elif fold(str(id)) in spare:
+            partners[id] = spare.pop(fold(str(id)))
+    return partners
 
 
 def count_errors(edits: Iterable[Edit]) -> Errors:
@@ -101,54 +159,9 @@ def count_errors(edits: Iterable[Edit]) -> Errors:
 
 
 def word_errors(reference: str, hypothesis: str) -> int:
-    return count_errors(align_words(reference.split(), hypothesis.split())).total
+    return count_errors(cheapest_edits(parse_markup(reference), parse_markup(hypothesis))).total
 
 
 def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Edit]:
-    """The cheapest edits, ignoring case, where a substitution costs 4 and a deletion or insertion 3.
-
-    Time is the product of the lengths. Only every so many rows of the table are kept, and those between
-    are computed again on the way back, so hours of words need little memory.
-    """
-    if len(reference) * len(hypothesis) > MAX_CELLS:
-        raise LimitError(f"{len(reference):,} words are too many to align at once; split the utterance")
-    numbers: dict[str, int] = {}
-    said, heard = (
-        np.array([numbers.setdefault(fold(word), len(numbers)) for word in words], np.int32)
-        for words in (reference, hypothesis)
-    )
-    firsts = range(0, len(said), _ROWS_AT_ONCE)
-    kept = [np.zeros(len(heard) + 1, np.int32)]
-    for first in firsts[:-1]:
-        kept.append(_savings(kept[-1], said[first : first + _ROWS_AT_ONCE], heard)[-1].copy())
-    edits, row, column = [], len(said), len(heard)
-    for first in reversed(firsts):
-        table = _savings(kept.pop()[: column + 1], said[first:row], heard[:column])
-        while row > first:
-            here, same = table[row - first, column], column and said[row - 1] == heard[column - 1]
-            if column and here == table[row - first - 1, column - 1] + 2 * _GAP - (
-                0 if same else _SUBSTITUTION
-            ):
-                row, column = row - 1, column - 1
-                kind = "correct" if same else "substitution"
-                edits.append(Edit(kind=kind, reference=reference[row], hypothesis=hypothesis[column]))
-            elif column and here == table[row - first, column - 1]:
-                column -= 1
-                edits.append(Edit(kind="insertion", reference=None, hypothesis=hypothesis[column]))
-            else:
-                row -= 1
-                edits.append(Edit(kind="deletion", reference=reference[row], hypothesis=None))
-    return [Edit(kind="insertion", reference=None, hypothesis=word) for word in hypothesis[:column]] + edits[
-        ::-1
-    ]
-
-
-def _savings(top: np.ndarray, said: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """`top` and the rows below it: what the best alignment of two prefixes saves over gaps alone."""
-    table = np.zeros((len(said) + 1, len(top)), np.int32)
-    table[0] = top
-    table[1:, 1:] = 2 * _GAP - _SUBSTITUTION * (said[:, None] != heard).view(np.int8)
-    for above, row in pairwise(table):
-        row[1:] += above[:-1]
-        np.maximum.accumulate(np.maximum(row, above), out=row)
-    return table
+    """The cheapest edits between two rows of words, none of which is taken for markup."""
+    return cheapest_edits(Wording.of(reference), Wording.of(hypothesis))

@@ -22,7 +22,11 @@ def read_texts(path: StrPath, encoding: str | None = None) -> dict[str, str]:
 
 
 def filled_lines(path: StrPath, encoding: str | None) -> list[Line]:
-    return [(number, line) for number, raw in read_lines(path, encoding) if (line := raw.strip())]
+    return filled(read_lines(path, encoding))
+
+
+def filled(lines: Iterable[Line]) -> list[Line]:
+    return [(number, line) for number, raw in lines if (line := raw.strip())]
 
 
 def parse_texts(path: StrPath, lines: list[Line]) -> dict[str, str]:
@@ -35,14 +39,24 @@ def parse_texts(path: StrPath, lines: list[Line]) -> dict[str, str]:
 
 def text_entries(path: StrPath, lines: list[Line]) -> Iterator[tuple[int, str, str]]:
     """Each line's number, ID and words."""
-    if lines and _JSON.match(lines[0][1]):
+    format = text_format(path, lines)
+    if format == "json":
         entries = _json_entries(path, lines)
-    elif _is_trn(path, lines):
+    elif format == "trn":
         entries = _trn_entries(path, lines)
     else:
         entries = ((number, *split_id(line)) for number, line in lines)
     for number, id, text in entries:
-        yield number, id, " ".join(word for word in text.split() if word.lower() not in _NOT_WORDS)
+        yield number, id, spoken_words(text)
+
+
+def text_format(path: StrPath, lines: list[Line]) -> str:
+    """`json`, `trn`, or `text` for Kaldi's."""
+    return "json" if lines and _JSON.match(lines[0][1]) else "trn" if _is_trn(path, lines) else "text"
+
+
+def spoken_words(text: str) -> str:
+    return " ".join(word for word in text.split() if word.lower() not in _NOT_WORDS)
 
 
 def split_id(line: str) -> tuple[str, str]:
@@ -52,10 +66,10 @@ def split_id(line: str) -> tuple[str, str]:
 
 def json_objects(path: StrPath, lines: Iterable[Line]) -> Iterator[tuple[int, dict[str, Any]]]:
     """One object a line, or else one array of them, as in Lhotse's `.json`."""
-    filled = ((number, line) for number, line in lines if line.strip())
-    for number, line in filled:
+    left = ((number, line) for number, line in lines if line.strip())
+    for number, line in left:
         is_array = line.lstrip().startswith("[")
-        text = "\n".join([line, *(rest for _, rest in filled)]) if is_array else line
+        text = "\n".join([line, *(rest for _, rest in left)]) if is_array else line
         try:
             value = json.loads(text)
             if re.search(r"\\u[dD]", text):

@@ -1,14 +1,15 @@
 import random
-import re
-import shlex
-import subprocess
 from dataclasses import astuple
+from itertools import product
 
+import numpy as np
 import pytest
 
-from decoder import OptionError
-from decoder.corpus import score
-from decoder.corpus.scoring import count_errors
+from decoder import InputError, OptionError
+from decoder.corpus import score, score_files
+from decoder.corpus.scoring import align_words
+from decoder.corpus.significance import paired_difference, rate_interval
+from tests.corpus.nist import sclite, write
 
 
 def test_alignment_keeps_the_words_as_written():
@@ -35,17 +36,182 @@ def test_texts_need_their_ids(texts):
         score(texts, {"a": "one"})
 
 
-@pytest.mark.parametrize(("count", "longest"), [(600, 14), (4, 900)])
-def test_counts_agree_with_sclite_where_many_alignments_tie(program, tmp_path, count, longest):
+def marked(rng, length, share, depth=0):
+    """Random words, of which about `share` are optional or are sets of alternatives."""
+    words = []
+    for _ in range(length):
+        if rng.random() >= share:
+            words.append(rng.choice("abcdeF"))
+        elif rng.random() < 0.3 or depth == 2:
+            words.append(f"({rng.choice('abc')})")
+        else:
+            choices = [
+                marked(rng, rng.randint(0, 3), share, depth + 1) or "@" for _ in range(rng.randint(2, 3))
+            ]
+            words.append(f"{{ {' / '.join(choices)} }}")
+    return " ".join(words)
+
+
+@pytest.mark.parametrize(
+    ("count", "longest", "shares"),
+    [(600, 14, (0, 0)), (4, 900, (0, 0)), (600, 10, (0.2, 0)), (600, 8, (0.2, 0.2)), (4, 600, (0.1, 0.02))],
+)
+def test_counts_agree_with_sclite_where_many_alignments_tie(program, tmp_path, count, longest, shares):
     rng = random.Random(count)
     texts = [
-        {f"s_{n}": " ".join(rng.choices("abcdeF", k=rng.randint(0, longest))) for n in range(count)}
-        for _ in "rh"
+        {f"s_{n}": marked(rng, rng.randint(0, longest), share) for n in range(count)} for share in shares
     ]
-    for name, text in zip("rh", texts, strict=True):
-        (tmp_path / name).write_text("".join(f"{words} ({id})\n" for id, words in text.items()))
-    command = [program("sctk"), *shlex.split("sclite -r r trn -h h trn -i spu_id -o pra stdout")]
-    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    found = re.findall(r"id: \((\S+)\)\nScores: \(#C #S #D #I\) \d+ (\d+) (\d+) (\d+)", report)
-    ours = {id: astuple(count_errors(edits))[1:] for id, edits in score(*texts).alignments.items()}
-    assert ours == {id: tuple(map(int, counts)) for id, *counts in found}
+    files = write(
+        tmp_path, **{n: [f"{w} ({id})" for id, w in t.items()] for n, t in zip("rh", texts, strict=True)}
+    )
+    theirs = sclite(program, files[0], "trn", files[1], "trn", "-i", "spu_id")
+    assert {id: astuple(errors) for id, errors in score(*texts).by_utterance.items()} == theirs
+
+
+def test_stm_against_ctm_agrees_with_sclite(program, tmp_path):
+    """The words fall between segments, beyond the last, and with their middles on a segment's end."""
+    rng, stm, ctm = random.Random(1), [";; a comment"], []
+    for recording, channel in product(["one", "two"], "AB"):
+        for n in range(40):
+            text = "IGNORE_TIME_SEGMENT_IN_SCORING" if n % 13 == 5 else marked(rng, rng.randint(0, 6), 0.2)
+            times = f"{2 * n + 0.3:.2f} {2 * n + rng.randint(10, 22) / 10:.2f}"
+            stm.append(f"{recording} {channel.lower()} {recording}{channel} {times} <o,f0> {text}")
+        for start in sorted(rng.sample(range(850), 300)):
+            lines = [f"{start / 10:.2f} 0.20 {word}" for word in rng.sample("abcdef", 2)]
+            choice = ["* * <ALT_BEGIN>", lines[0], "* * <ALT>", lines[1], "* * <ALT_END>"]
+            ctm += [f"{recording} {channel} {line}" for line in (choice if start % 9 == 0 else lines[:1])]
+    reference, hypothesis = write(tmp_path, r=stm, h=ctm)
+    theirs = sclite(program, reference, "stm", hypothesis, "ctm")
+    assert list(map(astuple, score_files(reference, hypothesis).by_utterance.values())) == list(
+        theirs.values()
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "total"),
+    [("csrnab.ref trn csrnab.hyp trn -i wsj", 169), ("lvc_ref.stm stm lvc_hyp.ctm ctm", 937)],
+)
+def test_the_samples_of_sctk(program, corpora, arguments, total):
+    reference, one, hypothesis, *rest = arguments.split()
+    reference, hypothesis = corpora / "formats" / reference, corpora / "formats" / hypothesis
+    result, theirs = score_files(reference, hypothesis), sclite(program, reference, one, hypothesis, *rest)
+    assert sorted(map(astuple, result.by_utterance.values())) == sorted(theirs.values())
+    assert result.errors.total == total
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "counts"),
+    [
+        ("a { b / c d / @ } e", "a c d e", (4, 0, 0, 0)),
+        ("a {b/c d/@} e", "a e", (2, 0, 0, 0)),
+        ("a { b / } e", "a e", (2, 0, 0, 0)),
+        ("a (uh) b", "a b", (3, 0, 0, 0)),
+        ("a (uh) b", "a UH b", (3, 0, 0, 0)),
+        ("and/or / {noise} @", "and/or {noise}", (4, 0, 2, 0)),
+        ("a { b / c", "a b", (5, 0, 3, 0)),
+    ],
+)
+def test_markup(said, heard, counts):
+    assert astuple(score({"u": said}, {"u": heard}).errors) == counts
+
+
+def test_rows_of_words_have_no_markup():
+    assert [edit.kind for edit in align_words(["(a)", "b"], ["b"])] == ["deletion", "correct"]
+
+
+def test_ids_match_in_any_case_but_exactly_first():
+    assert score({"U1": "a b", "u2": "c d"}, {"u1": "a b", "U2": "c d"}).wer == 0
+    result = score({"X": "a", "x": "b"}, {"x": "b"})
+    assert (result.missing, result.errors.total) == (("X",), 1)
+
+
+def test_characters():
+    assert astuple(score({"u": "今天 天气 很好"}, {"u": "今天天汽很好"}, characters=True).errors) == (
+        6,
+        1,
+        0,
+        0,
+    )
+    result = score({"u": "Cafe\u0301 (um) { a@b / c }"}, {"u": "café a@b"}, characters=True)
+    assert astuple(result.errors) == (9, 0, 0, 0)
+
+
+def test_speakers_and_confusions():
+    said, heard = {"al-1": "A b", "al-2": "a c", "bo_1": "a"}, {"al-1": "x b", "al-2": "X y", "bo_1": "a"}
+    result = score(said, heard)
+    assert {name: errors.wer for name, errors in result.by_speaker.items()} == {"al": 75, "bo": 0}
+    assert result.confusions == [("a", "x", 2), ("c", "y", 1)]
+    assert list(score(said, heard, speakers={"al-2": "z", "absent": "y"}).by_speaker) == ["z"]
+
+
+def test_the_interval_is_the_binomial_one_for_utterances_of_one_word():
+    assert rate_interval([(1, 1)] * 300 + [(0, 1)] * 700) == pytest.approx((27.2, 32.9), abs=0.15)
+    assert rate_interval([(3, 10)]) is None
+
+
+def test_the_paired_test_agrees_with_trying_every_swap():
+    first, second = [5, 3, 8, 1, 4, 0, 7, 2, 6, 3], [3, 3, 5, 2, 1, 0, 6, 3, 2, 2]
+    changes = np.subtract(first, second)
+    exact = np.mean([abs(changes @ signs) >= changes.sum() for signs in product((1, -1), repeat=10)])
+    found = paired_difference([(n, 10) for n in first], [(n, 10) for n in second])
+    assert (found.points, found.better, found.worse) == (12, 2, 6)
+    assert found.p_value == pytest.approx(exact, abs=0.01)
+    assert found.interval == pytest.approx(12 + np.array([-1.96, 1.96]) * 10 * changes.std() / 10**0.5, abs=1)
+
+
+def test_systems_are_paired_by_id():
+    said = {"a": "x y", "b": "z"}
+    one, other = score(said, {"a": "x"}), score(dict(reversed(said.items())), {"a": "x"})
+    assert astuple(one.against(other)) == (0, (0, 0), 1, 0, 0)
+    with pytest.raises(OptionError, match="same references"):
+        one.against(score({"a": "x y"}, {}))
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "ids", "counts"),
+    [
+        (["the cat sat", "the dog ran"], ["the cat sat", "a dog ran"], None, (6, 1, 0, 0)),
+        (["the cat sat", "my dog ran"], ["the cat sat", "a dog ran"], None, (6, 1, 0, 0)),
+        (["the cat", "the dog", "go"], ["the cat", "", "go"], None, (5, 0, 2, 0)),
+        (["the cat", "", "the dog"], ["the cat", "the dog"], None, (4, 0, 0, 0)),
+        (["the cat", "the dog"], ["the cat the dog"], None, (4, 0, 0, 0)),
+        (["今天很好"], ["今天很号"], None, (1, 1, 0, 0)),
+        (["one two"], ["won two"], False, (2, 1, 0, 0)),
+        (["hello a b", "name c"], ["hello a b", "other c"], True, (3, 0, 1, 0)),
+    ],
+)
+def test_texts_without_ids(tmp_path, said, heard, ids, counts):
+    assert astuple(score_files(*write(tmp_path, r=said, h=heard), ids=ids).errors) == counts
+
+
+def test_first_words_that_may_be_ids_get_a_warning(tmp_path, caplog):
+    assert score_files(*write(tmp_path, r=["the cat sat"], h=["the cat sad"])).wer == 50
+    assert "'the', is taken for its ID" in caplog.text
+
+
+def test_ctm_against_texts_and_with_numbered_channels(tmp_path):
+    stm, ctm = (
+        ["call B bo 0.0 2.0 yes no", "lost A al 0.0 1.0 hi"],
+        ["CALL 2 1.0 0.2 no", "CALL 2 0.1 0.2 yes"],
+    )
+    segments, words, text = write(tmp_path, r=stm, h=ctm, t=["call yes oh"])
+    result = score_files(segments, words)
+    assert (astuple(result.errors), result.missing) == ((3, 0, 1, 0), ("lost-A-0.0",))
+    assert score_files(text, words).wer == 50
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "problem"),
+    [
+        ("a 1 s 0 x hi", "", "r.stm:1: is not STM"),
+        ("a 1 s 2 1 hi", "", "ends before it starts"),
+        ("a 1 s 0 1 hi", "a hi there", "h:1: is not CTM"),
+        ("a 1 s 0 1 hi", "a 1 nan 1 hi", "h:1: is not CTM"),
+        ("a 1 s 0 1 hi", "a 1 * * <ALT_END>", "no <ALT_BEGIN>"),
+        ("a 1 s 0 1 hi", "a 1 * * <ALT_BEGIN>", "no <ALT_END>"),
+        ("a 1 s 0 1 hi", "b 1 0 1 hi", "shares no ID"),
+    ],
+)
+def test_faulty_files_with_times(tmp_path, said, heard, problem):
+    with pytest.raises(InputError, match=problem):
+        score_files(*write(tmp_path, **{"r.stm": [said], "h": [heard]}))
