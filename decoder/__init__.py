@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 from decoder.errors import DecoderError, InputError, LimitError, OptionError
 
 if TYPE_CHECKING:
-    from decoder.aligner import Aligner
-    from decoder.alignment import Alignment, Profile, Span
+    from decoder.alignment import Alignment, Span
+    from decoder.cascades.settings import Settings
     from decoder.lattice import Word
-    from decoder.recognizer import Recognizer
-    from decoder.search import Settings
-    from decoder.stream import Stream
-    from decoder.transcript import Transcript
+    from decoder.recognition.aligner import Aligner
+    from decoder.recognition.recognizer import Recognizer
+    from decoder.recognition.stream import Stream
+    from decoder.recognition.transcript import Transcript
+    from decoder.sources.scorer import Profile
 
 __all__ = [
     "Aligner",
@@ -36,14 +37,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Aligner": "aligner",
+    "Aligner": "recognition.aligner",
     "Alignment": "alignment",
-    "Profile": "alignment",
-    "Recognizer": "recognizer",
-    "Settings": "search",
+    "Profile": "sources.scorer",
+    "Recognizer": "recognition.recognizer",
+    "Settings": "cascades.settings",
     "Span": "alignment",
-    "Stream": "stream",
-    "Transcript": "transcript",
+    "Stream": "recognition.stream",
+    "Transcript": "recognition.transcript",
     "Word": "lattice",
 }
 

@@ -36,7 +36,8 @@ class Experiment:
             return asdict(tuning) | {"wers": tuning.wers.tolist()}
 
         kept = self._kept("tuning", recognizer, held_out, run)
-        return Tuning(**kept | {"wers": np.array(kept["wers"])})
+        kept["wers"] = np.array(kept["wers"])
+        return Tuning(**kept)
 
     def decode(self, model: Path, test: Sequence[Utterance], **settings: Any) -> tuple[Errors, float]:
         """The errors, and the CPU time over the audio's duration."""

@@ -45,7 +45,7 @@ def prepare(folder: Path, share: float, bigrams: int) -> str:
     from decoder.language import read_ngram, split
     from decoder.lexicon import read_lexicon
     from decoder.lexicon.matching import match
-    from decoder.models import find_file
+    from decoder.sources.folder import find_file
 
     model, pronunciations = read_ngram(find_file("en-us", "lm")), read_lexicon(find_file("en-us", "lexicon"))
     unigrams = split(

@@ -20,7 +20,7 @@ from decoder import Recognizer
 from decoder.acoustic.tokens import load_tokens
 from decoder.corpus import score
 from decoder.language import read_ngram
-from decoder.models import find_file
+from decoder.sources.folder import find_file
 from recipes import _ctc_peers
 from recipes._measure import table
 

@@ -13,7 +13,7 @@ from decoder import InputError
 from decoder._base.files import write_text
 from decoder.corpus import Utterance, read_corpus
 from decoder.lexicon import read_lexicon
-from decoder.models import find_file
+from decoder.sources.folder import find_file
 from decoder.training import Tuning, train
 from recipes._experiment import Experiment, main, result_row
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from decoder._base.files import write_text
 from decoder._base.text import read_lines
-from decoder.segment import Token, sources
+from decoder.segment import Token
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.dictionary import AFFIXES
 from decoder.segment.model import Model
@@ -224,13 +224,13 @@ def _affixed(
 
 def pinyin_accuracy(sentences: Sequence[Sentence], syllables: Iterable[Sequence[str]]) -> list[float]:
     """Of the words that have pinyin in the treebank, the percentage read alike: with tones, and without."""
-    hanzi, scores = sources.readings().keys(), []
+    hanzi, scores = character_data.readings().keys(), []
     for sentence, said in zip(sentences, syllables, strict=True):
         sizes = [sum(character in hanzi for character in word.form) for word in sentence.words]
         for word, (start, end) in zip(sentence.words, pairwise(accumulate(sizes, initial=0)), strict=True):
             if word.pinyin and hanzi.isdisjoint(word.pinyin) and end - start == len(word.form):
-                letters = sources.numbered(word.pinyin.replace("'", "").lower())[:-1]
-                marks = [sources.numbered(c)[-1] for c in unicodedata.normalize("NFC", word.pinyin)]
+                letters = character_data.numbered(word.pinyin.replace("'", "").lower())[:-1]
+                marks = [character_data.numbered(c)[-1] for c in unicodedata.normalize("NFC", word.pinyin)]
                 spelled = "".join(syllable[:-1] for syllable in said[start:end]) == letters
                 tones = [syllable[-1] for syllable in said[start:end]]
                 scores.append(
@@ -258,7 +258,7 @@ def evaluate(model: Model, sentences: Sequence[Sentence], folds: int, out: Path)
     tokens = list(map(analyzer_of(model).segment, texts))
     header = ["class", "found", "right", "precision", "in the treebank", "found of those", "recall"]
     tables.append(figures(header, classes(model, sentences, tokens)))
-    usual = sources.readings()
+    usual = character_data.readings()
     readers = {
         "decoder": [[syllable for token in found for syllable in token.pinyin] for found in tokens],
         "each character's usual reading": [[usual[c][0] for c in text if c in usual] for text in texts],

@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import subprocess
@@ -17,10 +18,34 @@ def pytest_make_parametrize_id(val, argname):
 
 
 def missing(reason):
-    """Skip, except where the run promises that nothing is missing."""
-    if os.environ.get("DECODER_TEST_ALL"):
-        pytest.fail(reason)
+    """Skip. With DECODER_TEST_ALL set, the hooks below make that a failure."""
     pytest.skip(reason)
+
+
+def package(name):
+    """Import a package that not every machine has."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return missing(f"needs the package {name}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Where the run promises that nothing is missing, a test fails however it came to be skipped."""
+    return _not_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _not_skipped((yield))
+
+
+def _not_skipped(report):
+    by_mark = "skipif" in getattr(report, "keywords", ()) or hasattr(report, "wasxfail")
+    if report.skipped and os.environ.get("DECODER_TEST_ALL") and not by_mark:
+        report.outcome, report.longrepr = "failed", f"{report.longrepr[2]}, but DECODER_TEST_ALL is set"
+    return report
 
 
 @pytest.fixture(scope="session")

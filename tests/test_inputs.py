@@ -13,20 +13,20 @@ import pytest
 
 from decoder import DecoderError, InputError, Recognizer, fst
 from decoder._base.text import read_lines
-from decoder.acoustic.sphinx.definition import read_definition
-from decoder.acoustic.sphinx.settings import read_front_end
 from decoder.acoustic.tokens import load_tokens
+from decoder.cascades.foreign import _read_transitions
 from decoder.corpus import read_corpus, read_transcripts
-from decoder.frontend.scores import read_matrix
+from decoder.frontend.matrix import read_matrix
 from decoder.inference import Stage
 from decoder.language import read_grammar, read_ngram
 from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lattice import read_lattices
 from decoder.lexicon import read_lexicon
 from decoder.lexicon.additions import read_additions
-from decoder.models import find_model
-from decoder.search.foreign import _read_transitions
 from decoder.segment.files import read_dictionary
+from decoder.sources.folder import find_model
+from decoder.sources.gaussian.sphinx.definition import read_definition
+from decoder.sources.gaussian.sphinx.settings import read_front_end
 from tests.conftest import ROOT
 
 TRAINED = ROOT / "tests" / "stored" / "trained-1"

@@ -7,7 +7,7 @@ import pytest
 from decoder import Transcript, Word
 from decoder.frontend.pauses import cut_at_pauses
 from decoder.lattice import Hypothesis, best_words
-from decoder.transcript import joined
+from decoder.recognition.transcript import joined
 from tests.corpus import fox
 
 

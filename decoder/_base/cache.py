@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 8 << 30
 """Past this, the entries that were used longest ago are removed."""
+_PACKAGE = Path(__file__).parent.parent
 
 
 def folder() -> Path:
@@ -30,7 +31,7 @@ def file_digest(path: StrPath) -> str:
     if str(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device():
         raise InputError(path, "is a pipe or a device; save its content as a file, and give that")
     with reading(path) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type, call-overload, unused-ignore]
 
 
 def digest(*parts: object) -> str:
@@ -46,13 +47,12 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def code_digest(*names: str) -> str:
-    """A digest of these modules or subpackages of ours, so that a change to a builder drops its results."""
-    root = Path(__file__).parent.parent
-    files = [
-        file for name in names for file in sorted([*root.glob(f"{name}/*.py"), *root.glob(f"{name}.py")])
-    ]
-    return digest(*map(file_digest, files))
+def code_digest(*packages: str) -> str:
+    """A digest of the code in these subpackages of ours, or in all, so that an edit drops its results."""
+    folders = [_PACKAGE / name for name in packages] or [_PACKAGE]
+    if absent := [folder.name for folder in folders if not (folder / "__init__.py").is_file()]:
+        raise ValueError(f"decoder has no package {absent[0]!r}")
+    return digest(*(file_digest(file) for folder in folders for file in sorted(folder.rglob("*.py"))))
 
 
 def cached(kind: str, key: str, build: Callable[[], store.Stored]) -> store.Stored:

@@ -4,6 +4,8 @@ Kernels release the GIL, so threads share one graph, and check no bounds, so cal
 A read-only array and a writable one are different signatures, and each signature is compiled anew.
 """
 
+import logging
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -14,18 +16,34 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import nrt
 from numba.extending import intrinsic
 
+from decoder._base.ingredients import ingredients
+
+log = logging.getLogger(__name__)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TESTED_NUMBA = (0, 68)
+_warned = threading.Lock()  # Taken for good by the one warning about loading.
 
 
-class _ForgivingCache(FunctionCache):
-    """numba's own lets a damaged file or a full disk end the program.
+class _KernelCache(FunctionCache):
+    """numba's cache, with three changes.
 
-    Before it loads a kernel it also readies the whole compiler, which takes 0.4 s and 50 MB. A cached kernel
+    It sees an edit to anything that a kernel uses, where numba's looks only at the kernel's own file.
+
+    A damaged file or a full disk does not end the program.
+
+    It loads a kernel without first readying the whole compiler, which takes 0.4 s and 50 MB. A cached kernel
     holds all that it needs but the addresses of the runtime's C functions. That is no promise of numba's, so
     the short way is taken only with the version that it was tested with.
     """
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple:
+        return (
+            *super()._index_key(sig, codegen),
+            ingredients(self._py_func),
+            vars(numba.config)["BOUNDSCHECK"],
+        )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -34,7 +52,13 @@ class _ForgivingCache(FunctionCache):
             for name, address in nrt._nrt.c_helpers.items():
                 binding.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
             return self._load_overload(sig, target_context)
-        except Exception:  # Unpickling has many ways to fail.
+        except Exception as error:  # Unpickling has many ways to fail, and so has a change in numba.
+            if _warned.acquire(blocking=False):
+                log.warning(
+                    "compiled code could not be loaded (%s: %.100s), so it is compiled again; if that "
+                    "happens on every run, install numba %d.%d",
+                    *(type(error).__name__, error, *_TESTED_NUMBA),
+                )
             with suppress(OSError):
                 self.flush()
             return None
@@ -51,7 +75,7 @@ def _compiler(*, cache: bool, **options: Any) -> Callable[[Function], Function]:
         compiled = numba.njit(**options)(function)
         if cache:
             with suppress(RuntimeError):  # No folder is writable: compile in every process.
-                compiled._cache = _ForgivingCache(function)
+                compiled._cache = _KernelCache(function)
         return cast(Function, compiled)
 
     return decorate

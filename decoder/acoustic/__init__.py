@@ -1,8 +1,6 @@
-"""A and C: phone HMMs, their densities and state tying, and triphone context."""
+"""A and C, which are phone HMMs or the CTC topology and triphone context, and Gaussian densities."""
 
+from decoder.acoustic.hmm_set import HmmSet
 from decoder.acoustic.mixtures import Mixtures
-from decoder.acoustic.model import AcousticModel
-from decoder.acoustic.sphinx import read_sphinx
-from decoder.acoustic.stored import read_acoustic, write_acoustic
 
 __all__: list[str] = []  # The names above are for the other packages.

@@ -4,20 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.alphabet import BETWEEN, SINGLE, Alphabet, phone_and_place, placed_phones
-from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.alphabet import BETWEEN, SINGLE, Alphabet, phone_and_place, placed_phones, start_of
+from decoder.acoustic.hmm_set import HmmSet
 from decoder.fst import Machine, Symbols
 
 
 class Context(NamedTuple):
     machine: Machine
     triphones: Alphabet
-    """Its inputs: one label for each tied HMM and rank, named after one context that has it."""
+    """Its inputs: one label for each tied HMM, phone and rank, named after one context that has it."""
     hmms: np.ndarray
     """The HMM of each input label."""
+    starts: np.ndarray
+    """The placed phone of each input label, as `start_of` gives it."""
 
 
-def context_transducer(model: AcousticModel, trigrams: np.ndarray) -> Context:
+def context_transducer(model: HmmSet, trigrams: np.ndarray) -> Context:
     """C for the contexts in `trigrams`: rows of three placed phones, with 0 for an utterance's edge.
 
     As in the paper, a state is a pair of phones, and the arc that reads the model of the second between
@@ -34,8 +36,10 @@ def context_transducer(model: AcousticModel, trigrams: np.ndarray) -> Context:
 
     bases, places = phone_and_place(centres)
     hmms = model.tying[np.where(places == BETWEEN, SINGLE, places), lefts, bases, as_context[rights]]
-    ranks = phones.ranks[centres]
-    _, examples, labels = np.unique(hmms * 4 + ranks, return_index=True, return_inverse=True)
+    ranks, starts = phones.ranks[centres], start_of(centres)
+    _, examples, labels = np.unique(
+        hmms.astype(np.int64) * size + starts, return_index=True, return_inverse=True
+    )
     names = [
         f"{model.phones[left]}-{phones.symbols[centre]}+{model.phones[right]}"
         for left, centre, right in zip(
@@ -58,4 +62,4 @@ def context_transducer(model: AcousticModel, trigrams: np.ndarray) -> Context:
         input_symbols=triphones.symbols,
         output_symbols=phones.symbols,
     )
-    return Context(machine, triphones, np.append(0, hmms[examples]))
+    return Context(machine, triphones, np.append(0, hmms[examples]), np.append(0, starts[examples]))

@@ -8,19 +8,49 @@ led to it.
 Blanks inside a word belong to the token before them. Those between words are D's pauses.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from decoder._base.jit import tight
-from decoder.acoustic.alphabet import BEGINS, INSIDE, PLACES, placed_phones
+from decoder.acoustic.alphabet import BEGINS, INSIDE, PLACES, phone_and_place
 from decoder.acoustic.hmm import Emissions
 from decoder.acoustic.tokens import Tokens
 from decoder.fst import Machine
+from decoder.fst.assembly import arcs_leaving, assembled
 
 _WIDEST = 256  # A state with more arcs is cut into groups before it is copied.
 
 
+class _Copies(NamedTuple):
+    """Copies of a machine's states, told apart by the label that they were entered with.
+
+    That label is a placed token or the inner blank. After an epsilon arc it is the token's repeat, or 0 if
+    the token no longer matters.
+    """
+
+    states: np.ndarray
+    entries: np.ndarray
+
+    def keys(self) -> np.ndarray:
+        """One number for each copy, so that numpy can sort copies and look them up."""
+        return self.states.astype(np.int64) << 32 | self.entries
+
+    @staticmethod
+    def of(keys: np.ndarray) -> "_Copies":
+        return _Copies(*np.divmod(keys, 1 << 32))
+
+
 class CtcEmissions(Emissions):
     """The labels are the placed tokens, then a repeat of each token, and last the blank inside a word."""
+
+    @property
+    def _inner_blank(self) -> int:
+        return len(self.scores) - 1
+
+    @property
+    def _word_goes_on(self) -> np.ndarray:
+        """For each label, whether it is a token that its word continues after."""
+        return (self.starts > 0) & np.isin(phone_and_place(self.starts)[1], (BEGINS, INSIDE))
 
     def add_loops(self, machine: Machine) -> Machine:
         """Split each state by the label that it was entered with, which epsilon arcs pass on.
@@ -28,46 +58,54 @@ class CtcEmissions(Emissions):
         The copy repeats that token, and lacks the arcs that would start the same token anew.
         """
         machine = self._narrowed(machine)
-        size, blank = len(self.scores), len(self.scores) - 1
-        targets, labels = machine.targets.astype(np.int64), machine.inputs
-        inner = np.isin((np.arange(size) - 1) % PLACES, (BEGINS, INSIDE)) & (self.ranks > 0)
-        # A copy is state × size + entry. An entry is a placed token, or after an epsilon arc, its repeat.
-        entered = targets * size + labels
-        blanks = targets[inner[labels]] * size + blank
-        copies = np.unique(np.concatenate([[machine.start * size], entered[labels > 0], blanks]))
-        remembers, fresh = _Memory(machine, self.scores), copies
-        while len(fresh):
-            owners, arcs = _arcs_of(machine, fresh // size)
-            passing = labels[arcs] == 0
-            reached = self._passed(remembers, targets[arcs[passing]], fresh[owners[passing]] % size)
-            fresh = np.setdiff1d(reached, copies)
-            copies = np.union1d(copies, fresh)
+        might_follow = _NextTokens(machine, self.scores)
+        keys = self._reachable(machine, might_follow)
+        states, entries = _Copies.of(keys)
 
-        states, entries = np.divmod(copies, size)
-        owners, arcs = _arcs_of(machine, states)
-        allowed = (labels[arcs] == 0) | (self.scores[labels[arcs]] != self.scores[entries[owners]])
+        def number(copies: _Copies) -> np.ndarray:
+            return np.searchsorted(keys, copies.keys())
+
+        looping = np.flatnonzero((self.starts[entries] > 0) | (entries == self._inner_blank))
+        waiting = np.flatnonzero(self._word_goes_on[entries])
+        blanks = _Copies(states[waiting], np.full(len(waiting), self._inner_blank))
+        owners, arcs = arcs_leaving(machine, states)
+        labels = machine.inputs[arcs]
+        allowed = (labels == 0) | (self.scores[labels] != self.scores[entries[owners]])
         owners, arcs = owners[allowed], arcs[allowed]
-        reached, passing = entered[arcs], labels[arcs] == 0
-        reached[passing] = self._passed(remembers, targets[arcs[passing]], entries[owners[passing]])
-        looping = np.flatnonzero((self.ranks[entries] > 0) | (entries == blank))
-        waiting = np.flatnonzero(inner[entries])
-        added = np.zeros(len(looping) + len(waiting), np.int32)
-        waits = np.searchsorted(copies, states[waiting] * size + blank)
-        return Machine.from_arcs(
-            np.concatenate([looping, waiting, owners]),
-            np.concatenate([looping, waits, np.searchsorted(copies, reached)]),
-            np.concatenate([self.repeats[entries[looping]], np.full(len(waiting), blank), labels[arcs]]),
-            np.append(added, machine.outputs[arcs]),
-            np.append(added, machine.weights[arcs]),
-            machine.finals[states],
-            start=int(np.searchsorted(copies, machine.start * size)),
-            output_symbols=machine.output_symbols,
-        )
+        reached = self._reached(machine, arcs, entries[owners], might_follow)
+        groups: list[tuple] = [
+            (looping, looping, self.repeats[entries[looping]], 0, 0.0),
+            (waiting, number(blanks), self._inner_blank, 0, 0.0),
+            (owners, number(reached), machine.inputs[arcs], machine.outputs[arcs], machine.weights[arcs]),
+        ]
+        looped = assembled(groups, machine.finals[states], start=int(number(_start(machine))[0]))
+        return looped.replace(output_symbols=machine.output_symbols)
 
-    def _passed(self, remembers: "_Memory", states: np.ndarray, entries: np.ndarray) -> np.ndarray:
-        """The copies of `states` that epsilon arcs lead to. They forget a token that cannot come next."""
-        matters = remembers(states, self.scores[entries]) & (entries != len(self.scores) - 1)
-        return states * len(self.scores) + np.where(matters, self.repeats[entries], 0)
+    def _reachable(self, machine: Machine, might_follow: "_NextTokens") -> np.ndarray:
+        """The sorted keys of all the copies that are needed."""
+        reading, inner = machine.inputs > 0, self._word_goes_on[machine.inputs]
+        entered = _Copies(machine.targets[reading], machine.inputs[reading])
+        waiting = _Copies(machine.targets[inner], np.full(inner.sum(), self._inner_blank))
+        keys = fresh = np.unique(np.concatenate([c.keys() for c in (_start(machine), entered, waiting)]))
+        while len(fresh):
+            states, entries = _Copies.of(fresh)
+            owners, arcs = arcs_leaving(machine, states)
+            epsilon = machine.inputs[arcs] == 0
+            reached = self._reached(machine, arcs[epsilon], entries[owners[epsilon]], might_follow)
+            fresh = np.setdiff1d(reached.keys(), keys)
+            keys = np.union1d(keys, fresh)
+        return keys
+
+    def _reached(
+        self, machine: Machine, arcs: np.ndarray, before: np.ndarray, might_follow: "_NextTokens"
+    ) -> _Copies:
+        """The copies that `arcs` lead to, from copies that were entered with the labels `before`."""
+        states, entries = machine.targets[arcs], machine.inputs[arcs]
+        epsilon = entries == 0
+        passed = before[epsilon]
+        matters = might_follow(states[epsilon], self.scores[passed]) & (passed != self._inner_blank)
+        entries[epsilon] = np.where(matters, self.repeats[passed], 0)
+        return _Copies(states, entries)
 
     def _narrowed(self, machine: Machine) -> Machine:
         """Move a wide state's n arcs to √n groups behind epsilon arcs. A copy then copies one group only."""
@@ -95,7 +133,7 @@ class CtcEmissions(Emissions):
         )
 
 
-class _Memory:
+class _NextTokens:
     """Tells whether a token might be the next one read from a state that an epsilon arc leads to."""
 
     def __init__(self, machine: Machine, scores: np.ndarray) -> None:
@@ -111,54 +149,20 @@ class _Memory:
         return here | (self._passes[states] & self._somewhere[scores])
 
 
-def _arcs_of(machine: Machine, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All the arcs that leave these states, each with the index of its state."""
-    firsts = machine.offsets[states]
-    degrees = machine.offsets[states + 1] - firsts
-    owners = np.repeat(np.arange(len(states)), degrees)
-    return owners, np.arange(len(owners)) + (firsts - (np.cumsum(degrees) - degrees))[owners]
+def _start(machine: Machine) -> _Copies:
+    return _Copies(np.array([machine.start]), np.array([0]))
 
 
 def ctc_transducer(tokens: Tokens, labels: np.ndarray) -> tuple[Machine, CtcEmissions]:
     """A for these placed tokens, without its loops."""
-    columns, ranks = np.arange(len(tokens.names)), placed_phones(tokens.names).ranks
-    scores = np.concatenate([[0], 1 + np.repeat(columns, PLACES), 1 + columns, [1 + tokens.blank]])
-    repeats = np.concatenate([[0], len(ranks) - 1 + scores[1:-1], [len(scores) - 1]])
-    ranks = np.append(ranks, np.zeros(len(columns) + 1, int))
+    columns = 1 + np.arange(len(tokens.names))
+    placed = 1 + np.arange(PLACES * len(columns))
+    repeats, inner_blank = len(placed) + columns, len(placed) + len(columns) + 1
+    emissions = CtcEmissions(
+        scores=np.concatenate([[0], np.repeat(columns, PLACES), columns, [1 + tokens.blank]]),
+        starts=np.concatenate([[0], placed, np.zeros_like(columns), [0]]),
+        repeats=np.concatenate([[0], np.repeat(repeats, PLACES), repeats, [inner_blank]]),
+        repeat_costs=np.zeros(inner_blank + 1),
+    )
     zeros = np.zeros(len(labels), int)
-    machine = Machine.from_arcs(zeros, zeros, labels, labels, zeros, [0.0])
-    return machine, CtcEmissions(scores, ranks, repeats, np.zeros(len(scores)))
-
-
-def merge_sure_frames(costs: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
-    """Sum each run of frames in which one token, most often the blank, leads all others by `margin`.
-
-    Only the paths that change token inside such a run are lost. Returns the shorter matrix, and the frame
-    at which each of its rows starts, with the end last.
-    """
-    merged, starts = np.empty_like(costs), np.empty(len(costs) + 1, np.int32)
-    count = _merge(costs, np.float32(margin), merged, starts)  # type: ignore[arg-type]
-    return merged[:count], starts[: count + 1]
-
-
-@tight
-def _merge(costs: np.ndarray, margin: float, merged: np.ndarray, starts: np.ndarray) -> int:
-    count, last = 0, -1
-    for frame in range(len(costs)):
-        row, least, near, leader = costs[frame], np.float32(np.inf), 0, 0
-        for cost in row:
-            least = min(least, cost)
-        for column in range(len(row)):
-            near += row[column] <= least + margin
-            leader += column * (row[column] <= least + margin)
-        if near == 1 and leader == last:
-            for column in range(len(row)):
-                merged[count - 1, column] += row[column]
-        else:
-            for column in range(len(row)):
-                merged[count, column] = row[column]
-            starts[count] = frame
-            count += 1
-        last = leader if near == 1 else -1
-    starts[count] = len(costs)
-    return count
+    return Machine.from_arcs(zeros, zeros, labels, labels, zeros, [0.0]), emissions

@@ -8,20 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder.acoustic.alphabet import rank_of
 from decoder.acoustic.context import Context
-from decoder.acoustic.model import AcousticModel
+from decoder.acoustic.hmm_set import HmmSet
 from decoder.fst import Machine
+from decoder.fst.assembly import arcs_leaving, assembled
 
 
 class Emissions(NamedTuple):
-    """What each input label of A means. A label is one state of one topology, and takes one frame."""
+    """What the input labels of A mean. Each takes one frame, and each array has an item for each label."""
 
     scores: np.ndarray
-    """Which of a frame's scores it costs, counted from 1."""
-    ranks: np.ndarray
+    """Which of a frame's scores the label costs, counted from 1."""
+    starts: np.ndarray
+    """The placed phone that starts with the label, or 0 if it only continues one."""
     repeats: np.ndarray
-    """The label of each further frame spent in the same state, or 0 if it cannot be stayed in."""
+    """The label of each further frame spent in the same HMM state, or 0 if that state has no loop."""
     repeat_costs: np.ndarray
+    """What the label costs in transitions when it is such a repeat."""
+
+    @property
+    def ranks(self) -> np.ndarray:
+        return rank_of(self.starts)
 
     def add_loops(self, machine: Machine) -> Machine:
         """Let each arc's label be followed by its repeats. A state is split by the loop that it needs."""
@@ -30,11 +38,7 @@ class Emissions(NamedTuple):
         arrivals[-1] = machine.start * size
         states, targets = np.unique(arrivals, return_inverse=True)
         originals, loops = np.divmod(states, size)
-        degrees = np.diff(machine.offsets)[originals]
-        sources = np.repeat(np.arange(len(states), dtype=np.int32), degrees)
-        arcs = (
-            np.arange(len(sources)) + (machine.offsets[originals] - (np.cumsum(degrees) - degrees))[sources]
-        )
+        sources, arcs = arcs_leaving(machine, originals)
         looping = np.flatnonzero(loops).astype(np.int32)
         return Machine.from_arcs(
             np.append(looping, sources),
@@ -48,55 +52,68 @@ class Emissions(NamedTuple):
         )
 
 
-def hmm_transducer(
-    model: AcousticModel, context: Context, *, scale: float = 1.0
-) -> tuple[Machine, Emissions]:
+class _Moves(NamedTuple):
+    """Ways to take the first frame in an HMM state. Each array has an item for each way."""
+
+    sources: np.ndarray
+    """The state of A that the move leaves."""
+    models: np.ndarray
+    states: np.ndarray
+    """The state of that model's HMM that the move arrives in."""
+    outputs: np.ndarray
+    weights: np.ndarray
+    starts: np.ndarray
+    """As in `Emissions`."""
+
+
+def hmm_transducer(hmms: HmmSet, context: Context, *, scale: float = 1.0) -> tuple[Machine, Emissions]:
     """A for the models that `context` reads, with transition costs multiplied by `scale`.
 
     State 0 is the start and the final state; each model leaves it on an arc that writes the model's label.
+    Each other state stands for having spent a frame in one HMM state of one model.
     """
-    hmms, ranks = context.hmms[1:], context.triphones.ranks[1:]
-    count, length = len(hmms), model.states.shape[1]
-    topologies = model.topologies[hmms]
-    costs = np.full(model.transitions.shape, np.inf)
-    possible = model.transitions > 0
-    costs[possible] = -scale * np.log(model.transitions[possible])
-    labels, emissions = _emissions(model.states[hmms], topologies, ranks, costs)
+    used = context.hmms[1:]
+    count, length = len(used), hmms.states.shape[1]
+    costs = np.full(hmms.transitions.shape, np.inf)
+    possible = hmms.transitions > 0
+    costs[possible] = -scale * np.log(hmms.transitions[possible])
+    own = costs[hmms.topologies[used]]
+    exits, onward = own[:, :, length], np.where(np.eye(length, dtype=bool), np.inf, own[:, :, :length])
+    inside = 1 + np.arange(count * length).reshape(count, length)
 
-    # Moves go from 0 (outside) or from a state, numbered from 1, to a state that is numbered from 0.
-    moves = np.full((count, length + 1, length), np.inf)
-    moves[:, 0, 0] = 0
-    moves[:, 1:] = np.where(np.eye(length, dtype=bool), np.inf, costs[topologies, :, :length])
-    staying = np.where(np.isfinite(moves[:, None, 1:]).any(axis=3), moves, np.inf)
-    leaving = moves + costs[topologies, None, :, length]
-    weights = np.stack([staying, leaving])
-    leaves, models, origins, states = np.nonzero(np.isfinite(weights))
-    machine = Machine.from_arcs(
-        np.where(origins == 0, 0, models * length + origins),
-        np.where(leaves, 0, models * length + states + 1),
-        labels[models, np.where(origins == 0, length, states)],
-        np.where(origins == 0, models + 1, 0),
-        weights[leaves, models, origins, states],
-        np.append(0, np.full(count * length, np.inf)),
-        output_symbols=context.triphones.symbols,
-    )
-    return machine, emissions
+    every, zeros = np.arange(count), np.zeros(count, int)
+    entries = _Moves(zeros, every, zeros, every + 1, np.zeros(count), context.starts[1:])
+    models, origins, states = np.nonzero(np.isfinite(onward))
+    nothing = np.zeros(len(models), int)
+    steps = _Moves(inside[models, origins], models, states, nothing, onward[models, origins, states], nothing)
+    moves = _Moves(*map(np.concatenate, zip(entries, steps, strict=True)))
+
+    labels, emissions = _emissions(hmms, used[moves.models], moves, costs)
+    reached = moves.models, moves.states
+    staying = moves.sources, inside[reached], labels, moves.outputs, moves.weights
+    leaving = moves.sources, np.zeros_like(labels), labels, moves.outputs, moves.weights + exits[reached]
+    can_go_on, can_leave = np.isfinite(onward[reached]).any(axis=1), np.isfinite(exits[reached])
+    arcs = [tuple(column[can_go_on] for column in staying), tuple(column[can_leave] for column in leaving)]
+    machine = assembled(arcs, np.append(0, np.full(count * length, np.inf)))
+    return machine.replace(output_symbols=context.triphones.symbols), emissions
 
 
 def _emissions(
-    states: np.ndarray, topologies: np.ndarray, ranks: np.ndarray, costs: np.ndarray
+    hmms: HmmSet, owners: np.ndarray, moves: _Moves, costs: np.ndarray
 ) -> tuple[np.ndarray, Emissions]:
-    """The label of each model's states, and in a last column that of its entry, which has its rank."""
-    count, length = states.shape
-    steps = np.append(np.arange(length), 0)
-    ranked = np.column_stack([np.zeros((count, length), int), ranks])
-    shape = (int(states.max()) + 1, len(costs), length, 4)
-    keys, labels = np.unique(
-        np.ravel_multi_index((states[:, steps], topologies[:, None], steps, ranked), shape),
-        return_inverse=True,
-    )
-    columns, topology, step, rank = np.unravel_index(keys, shape)
-    loop_costs = costs[topology, step, step]
-    repeats = np.where(np.isfinite(loop_costs), 1 + np.searchsorted(keys, keys - rank), 0)
-    emissions = Emissions(*(np.append(0, values) for values in (columns + 1, rank, repeats, loop_costs)))
-    return labels.reshape(count, length + 1) + 1, emissions
+    """The label of each move, whose HMM is in `owners`, and what all the labels mean.
+
+    Two frames have the same label if they agree in density, in what they start, and in the loop that follows.
+    """
+    entry, loop = hmms.states[owners, moves.states], hmms.loop_densities[owners, moves.states]
+    topology = hmms.topologies[owners]
+    firsts = np.column_stack([entry, topology, moves.states, moves.starts, loop])
+    further = np.column_stack([loop, topology, moves.states, np.zeros_like(loop), loop])
+    meanings, numbers = np.unique(np.vstack([firsts, further]), axis=0, return_inverse=True)
+    first_labels, further_labels = 1 + numbers.reshape(2, -1)
+    densities, topologies, states, starts, _ = meanings.T
+    loop_costs = np.append(0, costs[topologies, states, states])
+    repeats = np.zeros(len(loop_costs), int)
+    repeats[first_labels] = repeats[further_labels] = further_labels
+    repeats[np.isinf(loop_costs)] = 0
+    return first_labels, Emissions(np.append(0, densities + 1), np.append(0, starts), repeats, loop_costs)

@@ -7,14 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.alphabet import STARTS_NOTHING, STARTS_PAUSE, STARTS_WORD
-from decoder.alignment.scores import Scores
+from decoder.acoustic.alphabet import (
+    BEGINS,
+    BETWEEN,
+    STARTS_PAUSE,
+    STARTS_WORD,
+    label_of,
+    phone_and_place,
+    rank_of,
+)
+from decoder.alignment.frame_costs import FrameCosts
 from decoder.alignment.viterbi import FramePath, viterbi
+from decoder.cascades.settings import Settings
 from decoder.errors import DecoderError
 from decoder.fst import Machine, shortest_distance
 from decoder.fst.assembly import extended
 from decoder.lattice import Word
-from decoder.search import Settings
 
 _BEAM, _WIDE_BEAM = 25.0, 200.0
 _STRIDE = 5  # One frame in so many is checked for its fit.
@@ -28,10 +36,11 @@ _STRAY_ENTRY = 25.0  # Without this cost, a path would run ahead by picking out 
 _UNSPOKEN_WORD = 1.5  # With the entry, the wide beam holds a path that passes over a hundred of them.
 _WORDS_AT_THE_END = 4
 _STRAY_MISFIT = 1.3  # What such frames count as when the fit is judged.
+_SOME_PAUSE, _SOME_WORD = label_of(0, BETWEEN), label_of(0, BEGINS)  # Their phone is never shown.
 
 
 class Span(NamedTuple):
-    """Seconds into the recording."""
+    """A stretch of time, in seconds into the recording."""
 
     start: float
     end: float
@@ -42,13 +51,13 @@ class Alignment:
     """When each word and phone of a known text is spoken."""
 
     words: tuple[Word, ...]
-    """As they were typed. They are given, so their confidences are NaN."""
+    """The words as they were typed. They are given, so their confidences are NaN."""
     phones: tuple[Word, ...]
-    """Those of the words, without the pauses; none if the scores do not tell phones apart."""
+    """The phones of the words, without the pauses."""
     cost: float
     start: float
     end: float
-    """Of the audio, in seconds into the recording."""
+    """Where the audio starts and ends, in seconds into the recording."""
     misfits: tuple[Span, ...] = ()
     """Where the audio does not sound like the text, so that the times there are doubtful."""
     unknown: tuple[str, ...] = ()
@@ -63,15 +72,15 @@ class Alignment:
 def align(
     graph: Machine,
     words: Sequence[str],
-    scores: Scores,
+    scores: FrameCosts,
     settings: Settings,
     frame_rate: float,
     *,
-    phones: Sequence[str] | None = None,
+    phones: Sequence[str],
     offset: float = 0.0,
     force: bool = False,
 ) -> Alignment:
-    """Align `words`, whose graph is from `Transcripts`. `phones` names the phone of each score.
+    """Align `words`, whose graph is from `TextGraphs`. `phones` are the names of the cascade's phones.
 
     If they do not fit, a second try has a wider beam and lets pauses take in speech that the text lacks,
     and a third may also pass over words that were never spoken.
@@ -100,12 +109,12 @@ def align(
         spans = zip(names, firsts, lasts, strict=True)
         return tuple(Word(name, seconds(first), seconds(last), math.nan) for name, first, last in spans)
 
-    firsts, lasts, ranks = _units(path.ranks, (path.ranks > 0) & (phones is not None))
+    firsts, lasts, ranks = _units(path.ranks, path.starts > 0)
     spoken = (ranks != STARTS_PAUSE) & (path.scores[firsts] < graph.inputs.max(initial=0))
     firsts, lasts = firsts[spoken], lasts[spoken]
     return Alignment(
         words=timed(words, starts, ends),
-        phones=timed([phones[score] for score in path.scores[firsts]] if phones else [], firsts, lasts),
+        phones=timed([phones[phone] for phone in phone_and_place(path.starts[firsts])[0]], firsts, lasts),
         cost=path.cost,
         start=offset,
         end=seconds(len(scores)),
@@ -114,7 +123,7 @@ def align(
 
 
 def _best_fit(
-    graph: Machine, scores: Scores, scale: float, window: int
+    graph: Machine, scores: FrameCosts, scale: float, window: int
 ) -> tuple[FramePath, list[tuple[int, int]]]:
     stray = int(graph.inputs.max(initial=0))  # The number of a score that the graph does not read.
     path = viterbi(graph, scores.costs, len(scores), scale=scale, beam=_BEAM)
@@ -154,29 +163,35 @@ def _units(ranks: np.ndarray, begins: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _with_stray_speech(graph: Machine, stray: int) -> Machine:
     """Any pause may start with frames of the score `stray`, in a state of their own."""
-    entries = np.flatnonzero(graph.outputs == STARTS_PAUSE)
+    entries = np.flatnonzero(rank_of(graph.outputs) == STARTS_PAUSE)
     pauses, examples, own = np.unique(graph.targets[entries], return_index=True, return_inverse=True)
     added = graph.num_states + np.arange(len(pauses))
     arcs = [
-        (graph.sources[entries], added[own], stray + 1, STARTS_PAUSE, graph.weights[entries] + _STRAY_ENTRY),
-        (added, added, stray + 1, STARTS_NOTHING, 0.0),
-        (added, pauses, graph.inputs[entries[examples]], STARTS_NOTHING, 0.0),
+        (graph.sources[entries], added[own], stray + 1, _SOME_PAUSE, graph.weights[entries] + _STRAY_ENTRY),
+        (added, added, stray + 1, 0, 0.0),
+        (added, pauses, graph.inputs[entries[examples]], 0, 0.0),
     ]
     return extended(graph, arcs, len(added))
 
 
 def _with_unspoken_words(graph: Machine, stray: int) -> Machine:
     """Any run of words but the last may be passed over, each in one frame of the score `stray`."""
-    begins = graph.outputs == STARTS_WORD
+    begins = rank_of(graph.outputs) == STARTS_WORD
     sources = graph.sources[begins]
     numbers = shortest_distance(graph.replace(weights=begins.astype(float)))[sources].astype(int)
     passed = graph.num_states + np.arange(numbers.max(initial=0) + 1)  # Just after each word.
     leaving = np.unique(sources, return_index=True)[1]
     later = np.flatnonzero(begins)[numbers > 0]
     arcs = [
-        (sources[leaving], passed[numbers[leaving]], stray + 1, STARTS_WORD, _STRAY_ENTRY),
-        (passed[:-1], passed[1:], stray + 1, STARTS_WORD, _UNSPOKEN_WORD),
-        (passed[numbers[numbers > 0] - 1], graph.targets[later], graph.inputs[later], STARTS_WORD, 0.0),
+        (sources[leaving], passed[numbers[leaving]], stray + 1, _SOME_WORD, _STRAY_ENTRY),
+        (passed[:-1], passed[1:], stray + 1, _SOME_WORD, _UNSPOKEN_WORD),
+        (
+            passed[numbers[numbers > 0] - 1],
+            graph.targets[later],
+            graph.inputs[later],
+            graph.outputs[later],
+            0.0,
+        ),
     ]
     return extended(graph, arcs, len(passed))
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder._base.jit import tight
+from decoder.acoustic.alphabet import rank_of
 from decoder.fst import Machine
-from decoder.fst.machine import Graph
+from decoder.fst.machine import MachineArrays
 
 Costs = Callable[[slice, np.ndarray], np.ndarray]
 """Given some frames and the rising numbers of some scores, (scores, frames) negative log-likelihoods."""
@@ -25,13 +26,17 @@ _LIVE, _NODES = range(2)
 class FramePath(NamedTuple):
     scores: np.ndarray
     """Which score each frame took, counted from 0: for an acoustic model, its tied state."""
-    ranks: np.ndarray
-    """What starts at each frame; see `decoder.acoustic.alphabet`."""
+    starts: np.ndarray
+    """The placed phone that starts at each frame, or 0; see `decoder.acoustic.alphabet`."""
     acoustic: np.ndarray
     """Each frame's unscaled cost."""
     cost: float
     complete: bool
-    """It takes every frame and ends in a final state."""
+    """Whether it takes every frame and ends in a final state."""
+
+    @property
+    def ranks(self) -> np.ndarray:
+        return rank_of(self.starts)
 
 
 class _Work(NamedTuple):
@@ -40,14 +45,14 @@ class _Work(NamedTuple):
     slots: np.ndarray
     """Each state's place in `arrived`, or -1."""
     nodes: np.ndarray
-    """One for each token that was ever live. Node 0 is the root."""
+    """A node for each token that was ever live. Node 0 is the root."""
     counts: np.ndarray
 
 
 def viterbi(graph: Machine, costs: Costs, num_frames: int, *, scale: float, beam: float) -> FramePath:
     """The path of least `scale` × acoustic cost + weight, among those that stay within `beam` of the best.
 
-    Each arc of `graph` reads a score, counted from 1, and writes a rank.
+    Each arc of `graph` reads a score, counted from 1, and writes the placed phone that starts with it.
     """
     size = graph.num_states
     nodes = np.empty(max(1 << 17, 4 * size), _NODE)
@@ -108,7 +113,7 @@ def _mark(nodes: np.ndarray, leaves: np.ndarray, marks: np.ndarray) -> None:
 
 
 @tight
-def _reach(graph: Graph, work: _Work, frames: int, rows: np.ndarray, scores: np.ndarray) -> int:
+def _reach(graph: MachineArrays, work: _Work, frames: int, rows: np.ndarray, scores: np.ndarray) -> int:
     """List and count the `scores` that live tokens could read within so many frames.
 
     `rows` gets each of their labels' place in the list. `arrived` serves as the queue.
@@ -139,7 +144,7 @@ def _reach(graph: Graph, work: _Work, frames: int, rows: np.ndarray, scores: np.
 
 @tight
 def _advance(
-    graph: Graph, work: _Work, costs: np.ndarray, rows: np.ndarray, scale: float, beam: float
+    graph: MachineArrays, work: _Work, costs: np.ndarray, rows: np.ndarray, scale: float, beam: float
 ) -> int:
     """Returns how many frames were done before room ran out, or before no token could go on."""
     live, arrived, slots, nodes, counts = work

@@ -9,10 +9,10 @@ from decoder.cli._options import Encoding, option
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
+    from decoder.sources.options import LoadOptions
 
 
-def _sources(
+def _load_options(
     *,
     model: Annotated[str, option("NAME|DIR", "A ready model, or a model folder.")] = "en-us",
     lexicon: Annotated[str | None, option("FILE", "Pronunciations, in place of the model's.")] = None,
@@ -37,12 +37,12 @@ def _sources(
         list[str] | None,
         option("NAME=VALUE", "A setting, such as lm_weight=9.", "--set"),
     ] = None,
-) -> "Sources":
-    from decoder._loading import Sources
+) -> "LoadOptions":
+    from decoder.sources.options import LoadOptions
 
     settings = _settings(changes or [])
     settings |= {name: value for name, value in {"order": order, "beam": beam}.items() if value is not None}
-    return Sources(
+    return LoadOptions(
         model=model,
         lexicon=lexicon,
         lm=lm,
@@ -64,8 +64,8 @@ SCORE_OPTIONS = ("tokens", "blank", "frame_rate", "graph", "symbols", "transitio
 
 
 def with_model_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
-    """Give a command the options above, less some, in place of its parameter `sources`."""
-    return with_group("sources", _sources, without=without)
+    """Give a command the options above, less some, in place of its parameter `options`."""
+    return with_group("options", _load_options, without=without)
 
 
 def _settings(changes: list[str]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from decoder.cli._options import output_option, protect_inputs
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
     from decoder.corpus import Utterance
+    from decoder.sources.options import LoadOptions
 
 Destination = Annotated[  # A string, since a path would lose the slash that says it is a folder.
     str | None,
@@ -22,7 +22,7 @@ Destination = Annotated[  # A string, since a path would lose the slash that say
 
 def protect_corpus(
     output: str | None,
-    sources: "Sources",
+    options: "LoadOptions",
     named: Iterable[Path | str | None],
     utterances: Sequence["Utterance"],
 ) -> None:
@@ -34,8 +34,8 @@ def protect_corpus(
         return
     if path.suffix.lower() in AUDIO_SUFFIXES:  # As after `-o *.wav`.
         raise OptionError(f"{path} is an input, or some other recording; give -o another name")
-    models = (sources.lexicon, sources.lm, sources.grammar, sources.words, sources.tokens)
-    graph = (sources.graph, sources.symbols, sources.transitions)
+    models = (options.lexicon, options.lm, options.grammar, options.words, options.tokens)
+    graph = (options.graph, options.symbols, options.transitions)
     listings = chain.from_iterable(listing_files(Path(name)) for name in named if name)
     protect_inputs(path, (name for name in (*models, *graph) if isinstance(name, str)))
     protect_inputs(path, chain(listings, {utterance.audio for utterance in utterances}))

@@ -18,10 +18,10 @@ from decoder.cli._results import Destination, protect_corpus
 from decoder.errors import DecoderError
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
-    from decoder.aligner import Aligner
     from decoder.alignment import Alignment
     from decoder.corpus import Utterance
+    from decoder.recognition.aligner import Aligner
+    from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def command(
         list[Path], typer.Argument(metavar="INPUT", help="Audio files, folders or corpus listings.")
     ],
     *,
-    sources: "Sources",
+    options: "LoadOptions",
     text: Annotated[
         Path | None,
         option(
@@ -65,24 +65,24 @@ def command(
     phones_only = phones and chosen not in (Format.json, Format.textgrid)  # Those have both.
 
     def run() -> None:
-        from decoder.aligner import Aligner
         from decoder.corpus import read_corpus
         from decoder.corpus.alignments import text_beside, with_texts
         from decoder.corpus.output import Output
+        from decoder.recognition.aligner import Aligner
 
         failures: list[DecoderError] = []
-        encoding = sources.encoding
+        encoding = options.encoding
         utterances = read_corpus(
             inputs,
             encoding=encoding,
             allow_commands=allow_commands,
-            scores=sources.takes_scores,
+            scores=options.takes_scores,
             on_error=failures.append,
         )
         for error in failures:
             log.error("%s", error)
-        protect_corpus(output, sources, chain(inputs, [text], map(text_beside, utterances)), utterances)
-        aligner = Aligner(sources)
+        protect_corpus(output, options, chain(inputs, [text], map(text_beside, utterances)), utterances)
+        aligner = Aligner(options)
         if text is not None and utterances:
             utterances = with_texts(
                 utterances, text, encoding, lambda id: id.isalpha() and aligner._knows(id)

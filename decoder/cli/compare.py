@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from decoder.cli._model import SCORE_OPTIONS, with_model_options
+from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Scheduler, jobs_option, option
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
+    from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
@@ -39,15 +39,15 @@ command = typer.Typer(cls=_WithLists, subcommand_metavar=" ", rich_markup_mode=N
 
 
 @command.callback(invoke_without_command=True)
-@with_model_options(without=("order", "beam", *SCORE_OPTIONS))
+@with_model_options(without=("order", "beam"))
 def _compare(
     corpus: Annotated[list[str], typer.Argument(metavar="CORPUS", help="Audio files, folders or listings.")],
     *,
-    sources: "Sources",
+    options: "LoadOptions",
     out: Annotated[Path, option("DIR", "For results.json, results.csv and report.html.")],
     orders: Annotated[
         list[str] | None,
-        option("ORDER...", "all is the 14 bracketings.  [default: integrated lazy staged]"),
+        option("ORDER...", "all is every bracketing.  [default: integrated lazy staged]"),
     ] = None,
     beams: Annotated[
         list[float] | None, option("COST...", "Each order is run at each.  [default: the model's]")
@@ -58,12 +58,14 @@ def _compare(
     allow_commands: AllowCommands = False,
 ) -> None:
     """Compare association orders and beams on a corpus. Reports accuracy, time, memory and sizes."""
-    from decoder.comparison.run import ORDERS, compare_sources, spread
+    from decoder.comparison.run import ORDERS, compare_loaded, spread
     from decoder.corpus import read_corpus
 
-    utterances = read_corpus(corpus, encoding=sources.encoding, allow_commands=allow_commands)
-    comparison = compare_sources(
-        sources,
+    utterances = read_corpus(
+        corpus, encoding=options.encoding, allow_commands=allow_commands, scores=options.takes_scores
+    )
+    comparison = compare_loaded(
+        options,
         spread(utterances, limit),
         orders or ORDERS,
         beams or (),

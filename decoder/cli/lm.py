@@ -120,7 +120,7 @@ def read_model(model: str, encoding: str | None) -> "NGram":
     from decoder.language import read_ngram
 
     if not Path(model).is_file():
-        from decoder.models import find_model, ready_models
+        from decoder.sources.folder import find_model, ready_models
 
         if model in ready_models() or Path(model).is_dir():
             if (path := find_model(model).files.get("lm")) is None:

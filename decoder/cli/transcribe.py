@@ -27,12 +27,12 @@ from decoder.cli._results import Destination, protect_corpus
 from decoder.errors import DecoderError, InputError, OptionError
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
     from decoder.corpus import Utterance
     from decoder.corpus.transcription import Request, Tally
     from decoder.frontend.audio import Recording
-    from decoder.stream import Stream
-    from decoder.transcript import Transcript
+    from decoder.recognition.stream import Stream
+    from decoder.recognition.transcript import Transcript
+    from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ Inputs = Annotated[
 def command(
     inputs: Inputs,
     *,
-    sources: "Sources",
+    options: "LoadOptions",
     format: Annotated[Format | None, typer.Option(help="[default: text, or by the ending of -o]")] = None,
     output: Destination = None,
     nbest: Annotated[int, nbest_option("Give the N best texts.", min=0, max=100_000)] = 0,
@@ -78,7 +78,7 @@ def command(
     pause: Annotated[float | None, option("SECONDS", "The silence that ends a phrase on a pipe.")] = None,
 ) -> None:
     """Print what was said. With -o, a run that was stopped resumes when it is started again."""
-    run = _Run(sources, format or format_of(Path(output or ""), Format.text), output, nbest, lattices)
+    run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, lattices)
     if "-" in inputs:
         if len(inputs) > 1 or scheduler:
             raise OptionError("- is a live stream; give it alone, and without --scheduler")
@@ -94,7 +94,7 @@ def command(
 
 @dataclass(frozen=True)
 class _Run:
-    sources: "Sources"
+    options: "LoadOptions"
     format: Format
     path: str | None
     nbest: int
@@ -113,18 +113,18 @@ class _Run:
         from decoder.corpus.journal import Journal
         from decoder.corpus.output import Output
         from decoder.corpus.transcription import Transcription
-        from decoder.recognizer import Recognizer
+        from decoder.recognition.engine import Engine
 
         failures = _Failures()
-        encoding = self.sources.encoding
+        encoding = self.options.encoding
         utterances = read_corpus(
             inputs,
             encoding=encoding,
             allow_commands=allow_commands,
-            scores=self.sources.takes_scores,
+            scores=self.options.takes_scores,
             on_error=failures.input,
         )
-        protect_corpus(self.path, self.sources, inputs, utterances)
+        protect_corpus(self.path, self.options, inputs, utterances)
         output = Output(self.format, self.path, utterances, nbest=self.nbest)
         if not utterances:
             raise typer.Exit(1)
@@ -132,7 +132,7 @@ class _Run:
         journal = Journal(place) if place else None
         try:
             run = Transcription(
-                Recognizer(self.sources),
+                Engine(self.options),
                 utterances,
                 self.request,
                 on_error=failures.utterance,
@@ -166,17 +166,18 @@ class _Run:
         from decoder.frontend.audio import Recording, check_rate
         from decoder.frontend.pipes import read_pipe
         from decoder.lattice import write_stages
-        from decoder.recognizer import Recognizer
-        from decoder.stream import PAUSE
+        from decoder.recognition.engine import Engine
+        from decoder.recognition.recognizer import Recognizer
+        from decoder.recognition.stream import PAUSE
 
         if sys.stdin is None or sys.stdin.isatty():
             raise OptionError("pipe audio into -, as in: arecord -f S16_LE -r 16000 | decoder transcribe -")
         if sample_rate is not None:
             check_rate(sample_rate)
         whole = Utterance("stdin", Path("-"))
-        protect_corpus(self.path, self.sources, [], [])
+        protect_corpus(self.path, self.options, [], [])
         output = Output(self.format, self.path, [whole], nbest=self.nbest)
-        recognizer = Recognizer(self.sources)
+        recognizer = Recognizer(Engine(self.options))
         name = "standard input"
         recording = Recording(name, *read_pipe(sys.stdin.buffer, name, sample_rate or recognizer.sample_rate))
         stream = recognizer.stream(

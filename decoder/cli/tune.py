@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decoder.cli._interrupts import interruptible
-from decoder.cli._model import SCORE_OPTIONS, with_model_options
+from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Jobs
+from decoder.errors import OptionError
 
 if TYPE_CHECKING:
-    from decoder._loading import Sources
+    from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
 
-@with_model_options(without=SCORE_OPTIONS)
+@with_model_options()
 def command(
     corpus: Annotated[
         list[Path],
         typer.Argument(metavar="CORPUS", help="Transcribed speech that the model was not trained on."),
     ],
     *,
-    sources: "Sources",
+    options: "LoadOptions",
     save: Annotated[bool, typer.Option("--save", help="Make the best pair the model's default.")] = False,
     jobs: Jobs = None,
     allow_commands: AllowCommands = False,
@@ -32,15 +33,20 @@ def command(
 
     def run() -> None:
         from decoder.corpus import read_corpus
-        from decoder.models import own_description, save_settings
-        from decoder.recognizer import Recognizer
+        from decoder.recognition.engine import Engine
+        from decoder.recognition.recognizer import Recognizer
+        from decoder.sources.folder import own_description, save_settings
         from decoder.training import tune
 
-        description = own_description(sources.model) if save else None
-        utterances = read_corpus(corpus, encoding=sources.encoding, allow_commands=allow_commands)
-        tuning = tune(Recognizer(sources), utterances, jobs=jobs)
+        if save and options.takes_scores:
+            raise OptionError("score matrices have no model.toml to save settings in; give them with --set")
+        description = own_description(options.model) if save else None
+        utterances = read_corpus(
+            corpus, encoding=options.encoding, allow_commands=allow_commands, scores=options.takes_scores
+        )
+        tuning = tune(Recognizer(Engine(options)), utterances, jobs=jobs)
         if save:
-            save_settings(sources.model, tuning.settings)
+            save_settings(options.model, tuning.settings)
             log.info("Saved in %s", description)
         flags = " ".join(f"--set {name}={value:g}" for name, value in tuning.settings.items())
         print(f"{tuning}\n\nWER {tuning.wer:.2f}% with {flags}")

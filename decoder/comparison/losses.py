@@ -8,11 +8,11 @@ import numpy as np
 
 from decoder._base import store
 from decoder._base.text import fold
+from decoder.cascades.base import DecodingCascade
+from decoder.cascades.settings import STAGE_NAMES
 from decoder.fst import Machine, Symbols, compose, project
 from decoder.fst.machine import pack_machine, unpack_machine
 from decoder.lattice import Lattice
-from decoder.search.cascade import Cascade
-from decoder.search.settings import STAGE_NAMES
 
 CORRECT, OUTRANKED, UNKNOWN_WORD = "correct", "outranked", "out_of_vocabulary"
 FATES = (CORRECT, OUTRANKED, *STAGE_NAMES, UNKNOWN_WORD)
@@ -22,31 +22,37 @@ _LEVELS = ("phone", "triphone")
 
 
 class References:
-    """C and D for the words of a corpus's references, to write a reference in the labels of any stage."""
+    """D and C, where the cascade has them, for the words of a corpus's references.
+
+    They write a reference in the labels of any stage.
+    """
 
     def __init__(self, words: Symbols, machines: Sequence[Machine]) -> None:
         self._words, self._machines = words, machines
 
     @classmethod
-    def of(cls, cascade: Cascade, vocabulary: Symbols, wanted: Iterable[str]) -> "References":
+    def of(cls, cascade: DecodingCascade, vocabulary: Symbols, wanted: Iterable[str]) -> "References":
         """Spellings that scoring treats as one word are one word here too.
 
         The `vocabulary` may have more than D: words that were added to a lazily joined M.
         """
-        spellings = [fold(word) for word in cascade.lexicon.words]
         words = Symbols(["<eps>", *sorted({*map(fold, wanted)} & {*map(fold, vocabulary.names[1:])})])
+        if "D" not in cascade.names:
+            return cls(words, [])
+        spellings = [fold(word) for word in cascade.lexicon.words]
         labels = np.array([label for label, word in enumerate(spellings) if label and word in words], int)
         folded = np.array([words.index(spellings[label]) for label in labels], int)
         zeros = np.zeros_like(labels)
         folding = Machine.from_arcs(zeros, zeros, labels, folded, zeros, [0.0])
-        lexicon = cascade.source("D")
+        lexicon = cascade.operand("D")
         inputs = lexicon.machine.inputs
         plain = lexicon.machine.replace(inputs=np.where(inputs < len(lexicon.ranks), inputs, 0))
-        return cls(words, [compose(plain, folding), cascade.source("C").machine])
+        context = [cascade.operand("C").machine] if "C" in cascade.names else []
+        return cls(words, [compose(plain, folding), *context])
 
     def save(self, path: Path) -> None:
         meta, arrays = {}, {"words": store.pack_strings(self._words)}
-        for level, machine in zip(_LEVELS, self._machines, strict=True):
+        for level, machine in zip(_LEVELS, self._machines, strict=False):
             meta[level], packed = pack_machine(machine, level)
             arrays |= packed
         store.save(path, store.Stored("references", 1, meta, arrays))
@@ -54,7 +60,11 @@ class References:
     @classmethod
     def load(cls, path: Path) -> "References":
         stored = store.load(path, "references", 1)
-        machines = [unpack_machine(stored.meta[level], stored.arrays, level) for level in _LEVELS]
+        machines = [
+            unpack_machine(stored.meta[level], stored.arrays, level)
+            for level in _LEVELS
+            if level in stored.meta
+        ]
         return cls(Symbols(store.unpack_strings(stored.arrays["words"])), machines)
 
     def fate(self, reference: str, text: str, lattices: Sequence[Lattice]) -> str:

@@ -5,7 +5,7 @@ import logging
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,16 @@ import numpy as np
 
 from decoder._base.jobs import count_jobs
 from decoder._base.progress import progress
-from decoder._loading import Sources
+from decoder.cascades.settings import Settings
 from decoder.comparison.processes import Answer, Start, here, on_cluster
 from decoder.comparison.report import save
 from decoder.comparison.results import Comparison, Trial, summarize
 from decoder.corpus.listings import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, portable
 from decoder.errors import InputError, OptionError, StrPath
-from decoder.search import Settings
-from decoder.search.hmm_cascade import HmmCascade
+from decoder.recognition.loading import Loader
 from decoder.search.orders import bracketings, parse_order, written
+from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,12 @@ def compare(
     lm: StrPath | None = None,
     grammar: StrPath | Sequence[str] | None = None,
     words: StrPath | None = None,
+    tokens: StrPath | Sequence[str] | Mapping[str, int] | None = None,
+    blank: str | int | None = None,
+    frame_rate: float | None = None,
+    graph: StrPath | None = None,
+    symbols: StrPath | None = None,
+    transitions: StrPath | None = None,
     encoding: str | None = None,
     preset: str | None = None,
     **settings: Any,
@@ -55,13 +61,22 @@ def compare(
     are those of `Recognizer.load`.
     """
     files: dict[str, Any] = {"lexicon": lexicon, "lm": lm, "grammar": grammar, "words": words}
-    sources = Sources(model=model, encoding=encoding, preset=preset, settings=settings, **files)
-    utterances = utterances_of(corpus, encoding)
-    return compare_sources(sources, utterances, orders, beams, out=out, jobs=jobs, scheduler=scheduler)
+    files |= {"tokens": tokens, "graph": graph, "symbols": symbols, "transitions": transitions}
+    options = LoadOptions(
+        blank=blank,
+        frame_rate=frame_rate,
+        model=model,
+        encoding=encoding,
+        preset=preset,
+        settings=settings,
+        **files,
+    )
+    utterances = utterances_of(corpus, encoding, scores=options.takes_scores)
+    return compare_loaded(options, utterances, orders, beams, out=out, jobs=jobs, scheduler=scheduler)
 
 
-def compare_sources(
-    sources: Sources,
+def compare_loaded(
+    options: LoadOptions,
     corpus: Sequence[Utterance],
     orders: Sequence[str],
     beams: Sequence[float],
@@ -70,17 +85,19 @@ def compare_sources(
     jobs: int,
     scheduler: str | None,
 ) -> Comparison:
-    if "order" in sources.settings:
+    if "order" in options.settings:
         raise OptionError("the order is what a comparison varies; give it with --orders")
-    given = json.loads(_json({"model": sources.model} | _arguments(sources)))
-    orders = _expanded([orders] if isinstance(orders, str) else orders)
+    given = json.loads(_json({"model": options.model} | _arguments(options)))
+    loader = Loader(options)
+    orders = _expanded(
+        [orders] if isinstance(orders, str) else orders, loader.cascade(loader.settings()).names
+    )
     beams = list(dict.fromkeys(Settings(beam=beam).beam for beam in np.ravel(beams).tolist()))
-    Settings().changed(sources.settings)
     if not (utterances := list(map(portable, corpus))):
         raise OptionError("give at least one utterance to compare the orders on")
     pool = here(count_jobs(jobs)) if scheduler is None else on_cluster(scheduler)
     with _scratch(out) as scratch, pool as start:
-        trials = list(_Plan(start, Path(scratch).absolute(), sources, utterances).run(orders, beams))
+        trials = list(_Plan(start, Path(scratch).absolute(), options, utterances).run(orders, beams))
     comparison = summarize(trials, utterances, given)
     if out is not None:
         save(comparison, out)
@@ -93,13 +110,13 @@ def spread(utterances: Sequence[Utterance], limit: int | None) -> list[Utterance
     return [utterances[place * len(utterances) // count] for place in range(count)]
 
 
-def _expanded(orders: Sequence[str]) -> list[str]:
-    every = [written(tree) for tree in bracketings("O" + HmmCascade.names)]
+def _expanded(orders: Sequence[str], machines: str) -> list[str]:
+    every = [written(tree) for tree in bracketings("O" + machines)]
     names = [name for order in orders for name in (every if order.lower() == "all" else [order.strip()])]
     if not names:
         raise OptionError("give at least one order")
     for name in names:
-        parse_order(name, HmmCascade.names)
+        parse_order(name, machines)
     return list(dict.fromkeys(names))
 
 
@@ -113,16 +130,18 @@ def _scratch(out: StrPath | None) -> tempfile.TemporaryDirectory[str]:
         raise InputError(out or tempfile.gettempdir(), problem) from None
 
 
-def _arguments(sources: Sources) -> dict[str, Any]:
-    """Those that were given."""
-    values = {field.name: getattr(sources, field.name) for field in fields(sources)}
-    return {name: value for name, value in values.items() if value != getattr(Sources(), name)}
+def _arguments(options: LoadOptions) -> dict[str, Any]:
+    """The options that were given."""
+    values = {field.name: getattr(options, field.name) for field in fields(options)}
+    return {name: value for name, value in values.items() if value != getattr(LoadOptions(), name)}
 
 
 def _json(value: Any) -> str:
     def plain(part: Any) -> Any:
         if isinstance(part, np.generic):
             return part.item()
+        if isinstance(part, range):
+            return [part.start, part.stop]
         if isinstance(part, os.PathLike):
             return os.fspath(part)
         raise OptionError(f"a {type(part).__name__} cannot be sent to another process; give its file")
@@ -131,8 +150,10 @@ def _json(value: Any) -> str:
 
 
 class _Plan:
-    def __init__(self, start: Start, scratch: Path, sources: Sources, utterances: list[Utterance]) -> None:
-        self._start, self._scratch, self._sources = start, scratch, sources.absolute()
+    def __init__(
+        self, start: Start, scratch: Path, options: LoadOptions, utterances: list[Utterance]
+    ) -> None:
+        self._start, self._scratch, self._options = start, scratch, options.absolute()
         self._utterances, self._shares = utterances, _shares(utterances)
         self._warned: set[str] = set()
 
@@ -168,8 +189,8 @@ class _Plan:
     def _job(self, number: int, settings: dict[str, Any], **work: Any) -> Callable[[], Answer]:
         """Each order has a cache of its own, which starts empty, so that its build is a real one."""
         (folder := self._scratch / str(number)).mkdir(exist_ok=True)
-        sources = replace(self._sources, settings={**self._sources.settings, **settings})
-        return self._start(_json({"folder": folder, "sources": _arguments(sources), **work}))
+        options = replace(self._options, settings={**self._options.settings, **settings})
+        return self._start(_json({"folder": folder, "options": _arguments(options), **work}))
 
     def _checked(self, answer: Answer) -> Answer:
         """A fault of the model's files or options would be the same in every order, so it ends the run."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.losses import CORRECT, FATES, OUTRANKED, UNKNOWN_WORD
 from decoder.comparison.results import Row
-from decoder.search.settings import STAGE_NAMES
 
 _FIGURES = {
     "WER": ("wer", ".2f"),

@@ -10,27 +10,30 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from decoder._loading import Sources
-from decoder.alignment.speakers import Profile
 from decoder.comparison.losses import References
 from decoder.comparison.meters import Clock, Compiler, forget_peak, peak_megabytes
 from decoder.corpus import Utterance
 from decoder.corpus.batch import attempt
+from decoder.corpus.matrix_listings import Scored
 from decoder.corpus.scoring import word_errors
 from decoder.corpus.speakers import enrolments, learn_profiles
 from decoder.corpus.utterance import Faulty, Piped
 from decoder.errors import InputError, LimitError, OptionError
+from decoder.frontend.reader import Piece
 from decoder.lattice import oracle
-from decoder.recognizer import Recognizer
+from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.transcript import joined
+from decoder.sources.options import LoadOptions
+from decoder.sources.scorer import Profile
 
 _SECONDS_BETWEEN_LOOKS = 0.2
+_WANTED = Wanted(lattices=True)
 
 
 def main() -> None:
@@ -60,24 +63,22 @@ def _end_when_abandoned(folder: Path, parent: int) -> None:
     os._exit(1)
 
 
-def _ready(job: dict[str, Any]) -> Recognizer:
-    """A recognizer that has heard a moment of noise, and so has made all that it makes on first use."""
-    recognizer = Recognizer(Sources(**job["sources"]))
-    recognizer._engine = replace(recognizer._engine, attributes=False)
-    noise = np.random.default_rng(0).normal(0, 1e-3, recognizer.sample_rate // 8).astype(np.float32)
+def _ready(job: dict[str, Any]) -> Engine:
+    """An engine that has heard a moment of noise, and so has made all that it makes on first use."""
+    engine = Engine(LoadOptions(**job["options"]), attributes=False)
     logging.disable()
-    recognizer.transcribe(noise, sample_rate=recognizer.sample_rate, lattices=True)
+    engine.decode(Piece(0.0, engine.reader.noise()), _WANTED)
     logging.disable(logging.NOTSET)
-    return recognizer
+    return engine
 
 
 def _build(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
     for earlier in Path(job["folder"]).iterdir():  # A second attempt must not find the first one's graphs.
         earlier.unlink()
     started = clock()
-    recognizer = _ready(job)
-    answer = {"seconds": clock() - started, "peak_mb": peak_megabytes(), "beam": recognizer.settings.beam}
-    pipeline = recognizer._engine.pipeline
+    engine = _ready(job)
+    answer = {"seconds": clock() - started, "peak_mb": peak_megabytes(), "beam": engine.settings.beam}
+    pipeline = engine.pipeline
     if job["words"] is not None:
         references = References.of(pipeline.cascade, pipeline.stages[-1].symbols, job["words"])
         references.save(Path(job["folder"], "references"))
@@ -94,25 +95,28 @@ def _build(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
 
 def _decode(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
     utterances = [_utterance(fields) for fields in job["utterances"]]
-    recognizer, started = _ready(job), clock()
-    profiles = dict(learn_profiles(recognizer, enrolments(recognizer, utterances), jobs=1))
+    engine, started = _ready(job), clock()
+    profiles = dict(learn_profiles(engine, enrolments(engine, utterances), jobs=1))
     answer = {"decode_seconds": clock() - started, "peak_mb": peak_megabytes()}
     path = Path(job["folder"], "references")
     references = References.load(path) if path.exists() else None
     results = []
     for utterance in utterances:
         profile = profiles.get(utterance.speaker or "")
-        result, error = attempt(_measured, recognizer, utterance, profile, references, clock)
+        result, error = attempt(_measured, engine, utterance, profile, references, clock)
         results.append(result or {"error": str(error)})
     return answer | {"utterances": results}
 
 
 def _utterance(fields: dict[str, Any]) -> Utterance:
+    if "place" in fields:
+        parts: dict[str, Any] = {axis: range(*fields[axis]) for axis in ("rows", "columns") if fields[axis]}
+        return Scored(**fields | parts)
     return (Faulty if "fault" in fields else Piped if "command" in fields else Utterance)(**fields)
 
 
 def _measured(
-    recognizer: Recognizer,
+    engine: Engine,
     utterance: Utterance,
     profile: Profile | None,
     references: References | None,
@@ -121,7 +125,7 @@ def _measured(
     forget_peak()  # Scoring the utterance before is no part of decoding.
     started = clock()
     with utterance.open() as recording:
-        transcript = recognizer.transcribe(recording, lattices=True, profile=profile)
+        transcript = joined(engine.transcribe(recording, _WANTED, profile=profile))
     result: dict[str, Any] = {
         "decode_seconds": clock() - started,
         "peak_mb": peak_megabytes(),

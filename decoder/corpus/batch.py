@@ -1,4 +1,4 @@
-"""Running a function of a recognizer over many utterances: on threads here, or on a Dask cluster."""
+"""Running a function of an engine over many utterances: on threads here, or on a Dask cluster."""
 
 import logging
 from collections import deque
@@ -13,7 +13,7 @@ from decoder._base.jobs import count_jobs
 from decoder.errors import DecoderError, OptionError
 
 if TYPE_CHECKING:
-    from decoder.recognizer import Recognizer
+    from decoder.recognition.engine import Engine
 
 log = logging.getLogger(__name__)
 
@@ -38,31 +38,31 @@ class Workers(NamedTuple):
 
 
 def run_batch(
-    function: Callable[["Recognizer", Task], Value],
+    function: Callable[["Engine", Task], Value],
     tasks: Iterable[Task],
-    recognizer: "Recognizer",
+    engine: "Engine",
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Generator[Outcome[Task, Value], None, None]:
-    """Yield the outcome of `function(recognizer, task)` for each task, in order.
+    """Yield the outcome of `function(engine, task)` for each task, in order.
 
     Tasks are drawn as there is room for them. A task that raises, or keeps killing its workers, fails
     alone; only an `OptionError` or the loss of the cluster ends the run. `jobs` threads do the work, by
     default one a core. With the address of a Dask `scheduler` its workers do, and each loads the
-    recognizer once; they must be able to import `function`, which may be a `functools.partial`.
+    engine once; they must be able to import `function`, which may be a `functools.partial`.
     """
     if scheduler is None:
-        return run_in_threads(partial(function, recognizer), tasks, jobs=jobs)
+        return run_in_threads(partial(function, engine), tasks, jobs=jobs)
     from decoder.corpus.cluster import connect
 
-    return _outcomes(connect(scheduler, function, recognizer), tasks)
+    return _outcomes(connect(scheduler, function, engine), tasks)
 
 
 def run_in_threads(
     function: Callable[[Task], Value], tasks: Iterable[Task], *, jobs: int | None = None
 ) -> Generator[Outcome[Task, Value], None, None]:
-    """`run_batch` for work that needs no recognizer."""
+    """`run_batch` for work that needs no engine."""
     return _outcomes(_threads(partial(attempt, function), count_jobs(jobs)), tasks)
 
 

@@ -8,26 +8,26 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from decoder._loading import Sources
 from decoder.corpus.batch import Attempt, Workers, attempt
 from decoder.errors import DecoderError, OptionError
-from decoder.recognizer import Recognizer
+from decoder.recognition.engine import Engine
+from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_COUNTS = 5
 _TASKS_A_THREAD = 16
-_RECOGNIZERS_KEPT = 4
+_ENGINES_KEPT = 4
 
-_loaded: dict[str, Recognizer] = {}  # On a worker, by fingerprint.
+_loaded: dict[str, Engine] = {}  # On a worker, by fingerprint.
 _loading = threading.Lock()
 
 
 @contextmanager
-def connect(address: str, function: Callable[..., Any], recognizer: Recognizer) -> Iterator[Workers]:
+def connect(address: str, function: Callable[..., Any], engine: Engine) -> Iterator[Workers]:
     with dask_client(address) as client:
-        cluster = _Cluster(client, address, function, recognizer)
+        cluster = _Cluster(client, address, function, engine)
         yield Workers(cluster.submit, cluster.backlog)
 
 
@@ -68,11 +68,9 @@ def _has_no_traceback(record: logging.LogRecord) -> bool:
 
 
 class _Cluster:
-    def __init__(
-        self, client: Any, address: str, function: Callable[..., Any], recognizer: Recognizer
-    ) -> None:
+    def __init__(self, client: Any, address: str, function: Callable[..., Any], engine: Engine) -> None:
         self._client, self._address = client, address
-        self._job = function, recognizer._sources.absolute(), recognizer._engine.fingerprint
+        self._job = function, engine.options.absolute(), engine.fingerprint
         self._threads, self._counted = -1, -float("inf")
 
     def submit(self, task: Any) -> Callable[[], Attempt]:
@@ -127,26 +125,28 @@ class _Cluster:
 class _Call:
     """One task. As an object that Dask does not know, it is sent as it is, not searched for futures."""
 
-    def __init__(self, function: Callable[..., Any], sources: Sources, fingerprint: str, task: Any) -> None:
-        self._function, self._sources, self._fingerprint, self._task = function, sources, fingerprint, task
+    def __init__(
+        self, function: Callable[..., Any], options: LoadOptions, fingerprint: str, task: Any
+    ) -> None:
+        self._function, self._options, self._fingerprint, self._task = function, options, fingerprint, task
 
     def __call__(self) -> Attempt:
-        return attempt(self._function, _recognizer(self._sources, self._fingerprint), self._task)
+        return attempt(self._function, _engine(self._options, self._fingerprint), self._task)
 
 
-def _recognizer(sources: Sources, fingerprint: str) -> Recognizer:
+def _engine(options: LoadOptions, fingerprint: str) -> Engine:
     with _loading:
         if fingerprint not in _loaded:
             try:
-                recognizer = Recognizer(sources)
+                engine = Engine(options)
             except DecoderError as error:
                 raise DecoderError(f"on a worker: {error} (models must be on shared storage)") from None
-            if recognizer._engine.fingerprint != fingerprint:
+            if engine.fingerprint != fingerprint:
                 raise DecoderError(
                     "a worker has other model files or another decoder; install the same on all"
                 )
-            if len(_loaded) == _RECOGNIZERS_KEPT:
+            if len(_loaded) == _ENGINES_KEPT:
                 del _loaded[next(iter(_loaded))]
-            _loaded[fingerprint] = recognizer
-            log.info("loaded %s", sources.model)
+            _loaded[fingerprint] = engine
+            log.info("loaded %s", options.model)
         return _loaded[fingerprint]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from decoder.alignment import Alignment
 from decoder.lattice import Word
-from decoder.transcript import Transcript
+from decoder.recognition.transcript import Transcript
 
 Interval = tuple[str, float, float] | tuple[str, float, float, float]
 """A label, its start and its end; a `Word` is one."""

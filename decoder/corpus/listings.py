@@ -11,7 +11,7 @@ from decoder._base.text import read_lines
 from decoder.corpus.folders import read_folder
 from decoder.corpus.kaldi import KALDI_FILES, kaldi_file, read_kaldi
 from decoder.corpus.manifests import read_manifest
-from decoder.corpus.matrices import MATRIX_SUFFIXES, read_matrices
+from decoder.corpus.matrix_listings import MATRIX_SUFFIXES, read_matrices
 from decoder.corpus.sphinx import is_fileids, read_sphinx, transcription_of
 from decoder.corpus.texts import Line, filled, json_objects, parse_texts, read_texts
 from decoder.corpus.utterance import Utterance, as_id, command_of

@@ -16,7 +16,7 @@ from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import OptionError, StrPath
 from decoder.lattice import Word
 from decoder.lattice.stored import safe_name
-from decoder.transcript import Transcript, joined
+from decoder.recognition.transcript import Transcript, joined
 
 log = logging.getLogger(__name__)
 

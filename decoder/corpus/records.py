@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from decoder.alignment.speakers import Profile
 from decoder.lattice import Hypothesis, Word
-from decoder.transcript import Transcript
+from decoder.recognition.transcript import Transcript
+from decoder.sources.scorer import Profile
 
 _PLAIN = ("cost", "partial", "rejected", "start", "duration")
 

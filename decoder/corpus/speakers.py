@@ -4,22 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 
-import numpy as np
-
 from decoder._base.progress import progress
-from decoder.alignment.speakers import Profile
 from decoder.corpus.batch import run_batch
 from decoder.corpus.utterance import Utterance, portable
 from decoder.errors import InputError
-from decoder.recognizer import Recognizer
+from decoder.frontend.reader import Piece
+from decoder.recognition.engine import Engine
+from decoder.sources.scorer import Profile
 
 _MOST_UTTERANCES = 100
 
 
-def enrolments(recognizer: Recognizer, utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
+def enrolments(engine: Engine, utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
     """For each speaker who needs a profile, the utterances that it is made from. They depend on no others."""
     speakers = defaultdict(list)
-    for utterance in utterances if recognizer._engine.uses_profiles else ():
+    for utterance in utterances if engine.uses_profiles else ():
         if utterance.speaker:
             speakers[utterance.speaker].append(utterance)
     return {
@@ -30,7 +29,7 @@ def enrolments(recognizer: Recognizer, utterances: Iterable[Utterance]) -> dict[
 
 
 def learn_profiles(
-    recognizer: Recognizer,
+    engine: Engine,
     speakers: Mapping[str, list[Utterance]],
     *,
     jobs: int | None = None,
@@ -38,7 +37,7 @@ def learn_profiles(
 ) -> Iterator[tuple[str, Profile]]:
     """Each speaker's profile. Where that fails there is none, and utterances are decoded on their own."""
     if speakers:
-        run = run_batch(_profile, speakers.values(), recognizer, jobs=jobs, scheduler=scheduler)
+        run = run_batch(_profile, speakers.values(), engine, jobs=jobs, scheduler=scheduler)
         with progress("Listening to the speakers", len(speakers)) as advance, closing(run):
             for speaker, outcome in zip(speakers, run, strict=True):
                 advance(1)
@@ -46,10 +45,10 @@ def learn_profiles(
                     yield speaker, outcome.value
 
 
-def _profile(recognizer: Recognizer, utterances: list[Utterance]) -> Profile:
-    def pieces() -> Iterator[np.ndarray]:
+def _profile(engine: Engine, utterances: list[Utterance]) -> Profile:
+    def pieces() -> Iterator[Piece]:
         for utterance in utterances:
             with suppress(InputError), utterance.open() as recording:  # It is reported when its turn comes.
-                yield from (samples for _, samples in recognizer._cut(recording))
+                yield from engine.reader.pieces(recording)
 
-    return recognizer._engine.profile(pieces())
+    return engine.profile(pieces())

@@ -11,12 +11,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from decoder._base.cache import code_digest, digest
+from decoder._base.cache import digest
 from decoder._base.jobs import count_jobs
 from decoder._base.progress import progress
-from decoder.alignment.speakers import Profile
 from decoder.corpus.batch import attempt, run_batch
 from decoder.corpus.journal import Journal
 from decoder.corpus.listings import Corpus, utterances_of
@@ -24,12 +21,14 @@ from decoder.corpus.records import pack_profile, pack_transcript, unpack_profile
 from decoder.corpus.speakers import enrolments, learn_profiles
 from decoder.corpus.utterance import Utterance, command_of, portable
 from decoder.errors import DecoderError, InputError
-from decoder.frontend.audio import Recording
 from decoder.frontend.pauses import LONGEST
+from decoder.frontend.reader import Piece
 from decoder.lattice import write_stages
 from decoder.lattice.stored import DESCRIPTION, safe_name
-from decoder.recognizer import Recognizer
-from decoder.transcript import Transcript, joined
+from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.recognizer import Recognizer, engine_of
+from decoder.recognition.transcript import Transcript, joined
+from decoder.sources.scorer import Profile
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +52,10 @@ def transcribe_corpus(
     use them. An utterance that fails raises its error, or gives it to `on_error` and is passed over; a long
     one that is damaged further on then still gives its first words, as a `partial` transcript.
     """
-    sources = recognizer._sources
+    engine = engine_of(recognizer)
     run = Transcription(
-        recognizer,
-        utterances_of(corpus, sources.encoding, scores=sources.takes_scores),
+        engine,
+        utterances_of(corpus, engine.options.encoding, scores=engine.options.takes_scores),
         Request(confidence, nbest),
         on_error=on_error or _stop,
         jobs=jobs,
@@ -73,21 +72,20 @@ class Request(NamedTuple):
     confidence: bool = True
     nbest: int = 0
     lattices: Path | None = None
-    """The folder that they are written to."""
+    """The folder that lattices are written to."""
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(self.confidence, self.nbest, bool(self.lattices)).checked()
 
 
-class _Piece(NamedTuple):
-    start: float
-    samples: np.ndarray
-
-
-_Task = tuple[Utterance | _Piece, Profile | None]
+_Task = tuple[Utterance | Piece, Profile | None]
 
 
 class _Decoded(NamedTuple):
     pieces: list[Transcript]
     rate: int = 0
-    """Of the recording."""
+    """The sample rate of the recording."""
     error: DecoderError | None = None
     """What stopped the reading after these pieces."""
 
@@ -98,7 +96,7 @@ class _Step(NamedTuple):
     number: int
     key: str
     share: float
-    """Of the progress bar."""
+    """Its share of the progress bar."""
     kept: Callable[[], _Decoded] | None = None
     """Reads its result from the journal."""
     error: DecoderError | None = None
@@ -124,7 +122,7 @@ class Transcription:
 
     def __init__(
         self,
-        recognizer: Recognizer,
+        engine: Engine,
         utterances: Sequence[Utterance],
         request: Request,
         *,
@@ -134,13 +132,12 @@ class Transcription:
         scheduler: str | None = None,
     ) -> None:
         self.tally = Tally()
-        self._recognizer, self._utterances, self._on_error = recognizer, utterances, on_error
+        self._engine, self._utterances, self._on_error = engine, utterances, on_error
         self._request = request._replace(lattices=request.lattices and request.lattices.absolute())
         self._journal, self._jobs, self._scheduler = journal, count_jobs(jobs), scheduler
-        code = code_digest("recognizer", "transcript", "lattice", "corpus") if journal is not None else None
-        self._settings = digest(recognizer._engine.fingerprint, self._request, code)
+        self._settings = "" if journal is None else digest(engine.fingerprint, self._request)
         self._failed = -1
-        self._speakers = enrolments(recognizer, utterances)
+        self._speakers = enrolments(engine, utterances)
         self._speaker_keys = {
             speaker: digest(self._settings, *((entry, _stamp(entry.audio)) for entry in own))[:32]
             for speaker, own in self._speakers.items()
@@ -160,7 +157,7 @@ class Transcription:
                 if step.number == self._failed:
                     continue
                 if decoded.rate:
-                    self._recognizer._check_bandwidth(utterance.id, decoded.rate)
+                    self._engine.reader.check_bandwidth(utterance.id, decoded.rate)
                 for latest in decoded.pieces:
                     self.tally.utterances += step.number != last
                     self.tally.seconds += latest.duration
@@ -200,7 +197,7 @@ class Transcription:
 
         work = partial(_decode, request=self._request)
         with closing(
-            run_batch(work, tasks(), self._recognizer, jobs=self._jobs, scheduler=self._scheduler)
+            run_batch(work, tasks(), self._engine, jobs=self._jobs, scheduler=self._scheduler)
         ) as run:
             for outcome in run:
                 yield from settled()
@@ -220,7 +217,7 @@ class Transcription:
         }
         left = {speaker: own for speaker, own in self._speakers.items() if speaker not in profiles}
         for speaker, profile in learn_profiles(
-            self._recognizer, left, jobs=self._jobs, scheduler=self._scheduler
+            self._engine, left, jobs=self._jobs, scheduler=self._scheduler
         ):
             profiles[speaker] = profile
             if journal is not None:
@@ -230,7 +227,7 @@ class Transcription:
     def _plan(self) -> Iterator[tuple[_Step, Any]]:
         """A long recording is cut here, so that all jobs share it and its words come as they are found."""
         count = len(self._utterances)
-        keys = [self._source_key(utterance) for utterance in self._utterances]
+        keys = [self._input_key(utterance) for utterance in self._utterances]
         kept = [self._kept(number, key) for number, key in enumerate(keys)]
         measured = count <= _MOST_TO_MEASURE
         lengths = [
@@ -249,7 +246,9 @@ class Transcription:
                 left = lengths[number]
                 while any(found := attempt(next, pieces, None)):
                     piece, error = found
-                    seconds = min(left, len(piece.samples) / self._recognizer.sample_rate if piece else left)
+                    seconds = min(
+                        left, len(piece.samples) / self._engine.scorer.sample_rate if piece else left
+                    )
                     key, left = digest(step.key, piece and piece.start), left - seconds
                     yield (
                         _Step(number, key, seconds / total, self._kept(number, key), error, whole=False),
@@ -262,12 +261,11 @@ class Transcription:
         duration = utterance._duration()
         return len(self._utterances) < 2 * self._jobs if duration is None else duration > LONGEST
 
-    def _cut(self, utterance: Utterance) -> Generator[_Piece, None, None]:
+    def _cut(self, utterance: Utterance) -> Generator[Piece, None, None]:
         with utterance.open() as recording:
-            self._recognizer._check_bandwidth(recording.name, recording.rate)
-            yield from map(_Piece._make, self._recognizer._cut(recording))
+            yield from self._engine.reader.pieces(recording)
 
-    def _source_key(self, utterance: Utterance) -> str:
+    def _input_key(self, utterance: Utterance) -> str:
         if self._journal is None:
             return ""
         return digest(
@@ -276,33 +274,31 @@ class Transcription:
             _stamp(utterance.audio),
         )
 
-    def _key(self, number: int, source_key: str) -> str:
+    def _key(self, number: int, input_key: str) -> str:
         """Lattices count as part of a result: if they are gone or were written over, it is made again."""
         folder, id = self._request.lattices, self._utterances[number].id
-        return digest(source_key, folder and _stamp(folder / safe_name(id) / DESCRIPTION))[:32]
+        return digest(input_key, folder and _stamp(folder / safe_name(id) / DESCRIPTION))[:32]
 
-    def _kept(self, number: int, source_key: str) -> Callable[[], _Decoded] | None:
-        if self._journal and (key := self._key(number, source_key)) in self._journal:
+    def _kept(self, number: int, input_key: str) -> Callable[[], _Decoded] | None:
+        if self._journal and (key := self._key(number, input_key)) in self._journal:
             return partial(_recalled, self._journal, key)
         return None
 
 
-def _decode(recognizer: Recognizer, work: _Task, *, request: Request) -> _Decoded:
+def _decode(engine: Engine, work: _Task, *, request: Request) -> _Decoded:
     """What a worker does."""
-    task, profile = work
-    options: dict[str, Any] = request._asdict() | {"lattices": bool(request.lattices), "profile": profile}
-    if isinstance(task, _Piece):
-        piece = Recording.of(task.samples, recognizer.sample_rate, start=task.start)
-        return _Decoded([recognizer.transcribe(piece, **options)])
+    (task, profile), wanted = work, request.wanted
+    if isinstance(task, Piece):
+        return _Decoded([engine.decode(task, wanted, profile)])
     pieces, error = [], None
     with task.open() as recording:
         try:
-            for transcript in recognizer.transcribe_pieces(recording, **options):
+            for transcript in engine.transcribe(recording, wanted, profile=profile):
                 pieces.append(transcript)
         except InputError as damage:
             error = damage.with_traceback(None)
     if request.lattices and not error:
-        audio = None if command_of(task) or recognizer._sources.takes_scores else task.audio
+        audio = None if command_of(task) or engine.options.takes_scores else task.audio
         lattices = joined(pieces).lattices
         write_stages(
             request.lattices,

@@ -14,7 +14,7 @@ import numpy as np
 from decoder._base.containers import AHEAD, Table, expect, int32, int64, intern, mix
 from decoder._base.jit import step, tight
 from decoder.fst._kernels import fingerprint, quantized
-from decoder.fst.machine import Graph, Machine
+from decoder.fst.machine import Machine, MachineArrays
 from decoder.fst.structure import Incoming, incoming, look_ahead
 
 _FIRST, _MARKED, _END = range(3)
@@ -73,7 +73,7 @@ def _refined(machine: Machine, delta: float, seed: int) -> np.ndarray:
 
 
 @step
-def _arc_hash(graph: Graph, arc: int, delta: float, seed: int) -> np.uint64:
+def _arc_hash(graph: MachineArrays, arc: int, delta: float, seed: int) -> np.uint64:
     return fingerprint(graph.inputs[arc], graph.outputs[arc], quantized(graph.costs[arc], delta)) + np.uint64(
         seed
     )
@@ -85,7 +85,7 @@ def _term(arc_hash: np.uint64, target_class: int) -> np.uint64:
 
 
 @tight
-def _sign(graph: Graph, classes: np.ndarray, signatures: np.ndarray, delta: float, seed: int) -> None:
+def _sign(graph: MachineArrays, classes: np.ndarray, signatures: np.ndarray, delta: float, seed: int) -> None:
     for state in range(len(classes)):
         signature = fingerprint(int32(-1), int32(seed), quantized(graph.finals[state], delta))
         for arc in range(int64(graph.offsets[state]), graph.offsets[state + 1]):
@@ -150,7 +150,7 @@ def _split(partition: Partition, scratch: Scratch, old: int, num_classes: int) -
 
 @tight
 def _refine(
-    graph: Graph, into: Incoming, partition: Partition, scratch: Scratch, delta: float, seed: int
+    graph: MachineArrays, into: Incoming, partition: Partition, scratch: Scratch, delta: float, seed: int
 ) -> None:
     classes, signatures, members, places, spans, pending = partition
     num_classes, taken, queued = int64(1), 0, 1

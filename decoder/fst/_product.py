@@ -27,7 +27,7 @@ from decoder._base.containers import (
 )
 from decoder._base.jit import choose, step, tight
 from decoder.fst._kernels import check_size
-from decoder.fst.machine import Graph
+from decoder.fst.machine import MachineArrays
 
 NO_ARC = -1
 STATE_MASK = 2**31 - 1
@@ -36,7 +36,7 @@ _BATCH = 1024
 
 
 class Operand(NamedTuple):
-    graph: Graph
+    graph: MachineArrays
     labels: np.ndarray
     """The labels on the joined side, sorted within each state."""
     order: np.ndarray
@@ -141,7 +141,7 @@ def _connect(product: Product, i: int, j: int, staying: int) -> bool:
 
 
 @step
-def _target_key(a: Graph, b: Graph, product: Product, arc: int) -> int:
+def _target_key(a: MachineArrays, b: MachineArrays, product: Product, arc: int) -> int:
     i, j, staying = product.left_arcs[arc], product.right_arcs[arc], int64(product.targets[arc])
     p = max(staying, ~staying) if i == NO_ARC else int64(a.targets[np.uint32(i)])
     q = staying if j == NO_ARC else int64(b.targets[np.uint32(j)])
@@ -149,7 +149,7 @@ def _target_key(a: Graph, b: Graph, product: Product, arc: int) -> int:
 
 
 @step
-def _link(a: Graph, b: Graph, product: Product, end: int) -> bool:
+def _link(a: MachineArrays, b: MachineArrays, product: Product, end: int) -> bool:
     """Link the arcs before `end`, or return False for want of room. In a batch, the waits overlap."""
     states = product.states
     for arc in range(product.size[1], end):
@@ -285,7 +285,7 @@ def expand_best(
 
 
 @tight
-def fill(left: Operand, right: Operand, origins: Origins, kept: np.ndarray, result: Graph) -> int:
+def fill(left: Operand, right: Operand, origins: Origins, kept: np.ndarray, result: MachineArrays) -> int:
     """The second pass. Close up the `kept` states, and their arcs whose targets are not negative.
 
     `result` comes with offsets and targets, and gets the rest. Return its number of arcs. Its finals, inputs

@@ -14,7 +14,7 @@ import numpy as np
 from decoder._base.containers import AHEAD, Heap, heap_pop, heap_push, int64
 from decoder._base.jit import prefetch, step, tight
 from decoder.fst._kernels import plus
-from decoder.fst.machine import Graph
+from decoder.fst.machine import MachineArrays
 from decoder.fst.structure import Components
 
 SETTLED, DIVERGES, TOO_SLOW = range(3)
@@ -202,7 +202,7 @@ def settle_all(network: Network, work: Work, idempotent: bool) -> int:
 
 
 @tight
-def improve_back(graph: Graph, costs: np.ndarray) -> bool:
+def improve_back(graph: MachineArrays, costs: np.ndarray) -> bool:
     """Lower each state's cost to the end by way of its arcs, last state first. Return whether any fell."""
     changed = False
     for state in range(len(costs) - 1, -1, -1):

@@ -14,7 +14,7 @@ import numpy as np
 from decoder._base.containers import AHEAD, Table, grown, int32, int64, intern, mix
 from decoder._base.jit import prefetch, step, tight
 from decoder.fst._kernels import MAX_DELAY, Draft, add_arc, fingerprint, plus, quantized
-from decoder.fst.machine import Graph
+from decoder.fst.machine import MachineArrays
 
 DONE, NEEDS_ROOM, NOT_FUNCTIONAL, TOO_DELAYED = range(4)
 _HASHED = int64(-(2**63))
@@ -86,7 +86,7 @@ def _append(spellings: Table, letters: np.ndarray, string: int, label: int) -> i
 
 
 @step
-def _look_ahead(graph: Graph, subsets: Subsets, element: int) -> None:
+def _look_ahead(graph: MachineArrays, subsets: Subsets, element: int) -> None:
     """Elements are expanded in the order in which they lie, but their states' arcs lie anywhere."""
     if element + 2 * AHEAD < subsets.bounds[subsets.table.size[0]]:
         state = subsets.states[element + 2 * AHEAD]
@@ -100,7 +100,7 @@ def _look_ahead(graph: Graph, subsets: Subsets, element: int) -> None:
 
 
 @step
-def _gather(graph: Graph, subsets: Subsets, scratch: Scratch, number: int) -> tuple[int, int]:
+def _gather(graph: MachineArrays, subsets: Subsets, scratch: Scratch, number: int) -> tuple[int, int]:
     """List the moves out of a set. Return how many labels and how many moves there are."""
     moves, heads = scratch.moves, scratch.heads
     num_labels = num_moves = 0
@@ -122,7 +122,7 @@ def _gather(graph: Graph, subsets: Subsets, scratch: Scratch, number: int) -> tu
 
 @step
 def _follow(
-    graph: Graph, subsets: Subsets, scratch: Scratch, number: int, move: int, idempotent: bool
+    graph: MachineArrays, subsets: Subsets, scratch: Scratch, number: int, move: int, idempotent: bool
 ) -> int:
     """Write the set that a list of moves leads to after the last set. Return its size, or minus a fault."""
     table, bounds, states, strings, costs, spellings = subsets
@@ -192,7 +192,7 @@ def _close(
 
 
 @step
-def _ending(graph: Graph, subsets: Subsets, number: int, idempotent: bool) -> tuple[float, int]:
+def _ending(graph: MachineArrays, subsets: Subsets, number: int, idempotent: bool) -> tuple[float, int]:
     """The cost and the string that a set owes if the input ends there; `_NO_STRING` if it owes two."""
     total, string = np.inf, int32(0)
     for element in range(subsets.bounds[number], subsets.bounds[number + 1]):
@@ -206,7 +206,7 @@ def _ending(graph: Graph, subsets: Subsets, number: int, idempotent: bool) -> tu
 
 @tight
 def expand_subsets(
-    graph: Graph, subsets: Subsets, scratch: Scratch, draft: Draft, idempotent: bool, delta: float
+    graph: MachineArrays, subsets: Subsets, scratch: Scratch, draft: Draft, idempotent: bool, delta: float
 ) -> int:
     """Give the sets their arcs in turn. The last state of `graph` is final, has no arcs, and is not reached:
     it stands in the sets that spell out, on epsilon inputs, a string owed at the end."""

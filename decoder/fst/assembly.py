@@ -27,3 +27,11 @@ def extended(machine: Machine, groups: Iterable[tuple], num_new_states: int = 0)
     return assembled(
         [old, *groups], finals, start=machine.start, semiring=machine.semiring, failure=machine.failure
     )
+
+
+def arcs_leaving(machine: Machine, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the arcs that leave these states: for each, its state's index in `states`, and its own number."""
+    firsts = machine.offsets[states]
+    degrees = machine.offsets[states + 1] - firsts
+    owners = np.repeat(np.arange(len(states), dtype=np.int32), degrees)
+    return owners, np.arange(len(owners)) + (firsts - (np.cumsum(degrees) - degrees))[owners]

@@ -8,7 +8,7 @@ import numpy as np
 from decoder._base.containers import cut, zeros
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst._product import NO_ARC, STATE_MASK, Operand, Origins, Product, expand_all, fill
-from decoder.fst.machine import Graph, Machine, frozen, remembered, with_costs
+from decoder.fst.machine import Machine, MachineArrays, frozen, remembered, with_costs
 from decoder.fst.structure import label_order, leading_to
 from decoder.fst.symbols import agreeing
 
@@ -119,7 +119,9 @@ def filled(left: Machine, right: Machine, shape: Shape, *, keep_origins: bool = 
     """The machine, made in the shape's own memory. Origins that are kept are closed up as it is."""
     offsets, targets, origins, kept = shape
     keys, inputs, outputs = map(np.empty_like, origins) if keep_origins else origins
-    graph = Graph(offsets, targets, inputs, outputs, zeros(len(targets), float), keys.view(np.float64))
+    graph = MachineArrays(
+        offsets, targets, inputs, outputs, zeros(len(targets), float), keys.view(np.float64)
+    )
     states = int(np.count_nonzero(kept))
     arcs = fill(left_operand(left), right_operand(right), origins, kept, graph)
     arrays = map(cut, graph, (states + 1, arcs, arcs, arcs, arcs, states))

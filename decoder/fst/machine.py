@@ -28,7 +28,7 @@ _TABLES = ("input_symbols", "output_symbols")
 Value = TypeVar("Value")
 
 
-class Graph(NamedTuple):
+class MachineArrays(NamedTuple):
     """What kernels see of a machine: its arrays, with weights as costs."""
 
     offsets: np.ndarray
@@ -153,10 +153,10 @@ class Machine:
         return frozen(np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.offsets)))
 
     @cached_property
-    def _graph(self) -> Graph:
+    def _graph(self) -> MachineArrays:
         """The arrays for kernels."""
         costs, finals = (frozen(self.semiring.to_costs(w)) for w in (self.weights, self.finals))
-        return Graph(self.offsets, self.targets, self.inputs, self.outputs, costs, finals)
+        return MachineArrays(self.offsets, self.targets, self.inputs, self.outputs, costs, finals)
 
     @cached_property
     def is_acceptor(self) -> bool:

@@ -15,7 +15,7 @@ from decoder._base.containers import int64, zeros
 from decoder._base.jit import step, tight
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst.att import table_of
-from decoder.fst.machine import MAX_SIZE, Graph, Machine, validated
+from decoder.fst.machine import MAX_SIZE, Machine, MachineArrays, validated
 from decoder.fst.semiring import LOG, TROPICAL
 from decoder.fst.symbols import Symbols
 
@@ -113,7 +113,7 @@ def parse_openfst(data: bytes, name: StrPath, encoding: str | None = None) -> Ma
         raise InputError(name, f"{error}; {remedy}") from None
 
 
-def _read_const(reader: _Reader, num_states: int, num_arcs: int, aligned: bool) -> Graph:
+def _read_const(reader: _Reader, num_states: int, num_arcs: int, aligned: bool) -> MachineArrays:
     reader.skip(-reader.position % 16 * aligned)
     states = reader.words(num_states, 5)  # Final weight, first arc, arcs, input and output epsilons.
     reader.skip(-reader.position % 16 * aligned)
@@ -122,10 +122,10 @@ def _read_const(reader: _Reader, num_states: int, num_arcs: int, aligned: bool) 
         raise reader.damaged("is inconsistent: its states do not share out its arcs")
     with np.errstate(invalid="ignore"):
         costs, finals = (column.view("<f4").astype(np.float64) for column in (arcs[:, 2], states[:, 0]))
-    return Graph(offsets, arcs[:, 3], arcs[:, 0], arcs[:, 1], costs, finals)
+    return MachineArrays(offsets, arcs[:, 3], arcs[:, 0], arcs[:, 1], costs, finals)
 
 
-def _read_vector(reader: _Reader, num_states: int) -> Graph:
+def _read_vector(reader: _Reader, num_states: int) -> MachineArrays:
     """A file that was written to a pipe may give -1 states: then they run to its end."""
     data = np.frombuffer(reader.data, np.uint8, offset=reader.skip(len(reader.data) - reader.position))
     states = _count_states(data)
@@ -135,7 +135,7 @@ def _read_vector(reader: _Reader, num_states: int) -> Graph:
     if max(states, arcs) > MAX_SIZE:
         raise InputError(reader.name, f"has over {MAX_SIZE:,} states or arcs; prune it")
     integers = [zeros(size, np.int32) for size in (states + 1, arcs, arcs, arcs)]
-    graph = Graph._make([*integers, zeros(arcs, float), zeros(states, float)])
+    graph = MachineArrays._make([*integers, zeros(arcs, float), zeros(states, float)])
     _copy_states(data, graph)
     return graph
 
@@ -159,7 +159,7 @@ def _count_states(data: np.ndarray) -> int:
 
 
 @tight
-def _copy_states(data: np.ndarray, graph: Graph) -> None:
+def _copy_states(data: np.ndarray, graph: MachineArrays) -> None:
     """`graph` comes with costs of 0, and only others are written. So pages without weights take no memory."""
     place = graph.offsets[0] = 0
     for state in range(len(graph.finals)):

@@ -9,7 +9,7 @@ from decoder._base.jit import step, tight
 from decoder.errors import OptionError
 from decoder.fst._kernels import MAX_DELAY
 from decoder.fst.distance import backward, forward
-from decoder.fst.machine import Graph, Machine, with_costs
+from decoder.fst.machine import Machine, MachineArrays, with_costs
 from decoder.fst.structure import Incoming, incoming, look_ahead, refuse_failures, trim
 
 
@@ -96,7 +96,7 @@ def early_outputs(machine: Machine) -> np.ndarray:
 
 
 @step
-def _choose_futures(graph: Graph, into: Incoming, futures: _Futures) -> int:
+def _choose_futures(graph: MachineArrays, into: Incoming, futures: _Futures) -> int:
     """Search back from the final states. Leave every state in the queue, and return their number."""
     heads, tails, leads, queue, waiting = futures
     done = count = 0
@@ -130,14 +130,14 @@ def _shared(futures: _Futures, source: np.int32, label: np.int32, target: np.int
         source, length = tails[source], 1
     while length < most and heads[source] == heads[target]:
         if tails[source] == tails[target]:
-            return most
+            return int(most)
         source, target, length = tails[source], tails[target], length + 1
     return length
 
 
 @tight
 def _advance_outputs(
-    graph: Graph, into: Incoming, futures: _Futures, start: int, outputs: np.ndarray
+    graph: MachineArrays, into: Incoming, futures: _Futures, start: int, outputs: np.ndarray
 ) -> None:
     """Lower the leads until all paths from a state agree on that many labels, and no arc writes two."""
     heads, tails, leads, queue, waiting = futures

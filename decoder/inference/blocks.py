@@ -40,20 +40,20 @@ class Forced(NamedTuple):
     cost: float
 
 
-class _Graph(NamedTuple):
+class _Arcs(NamedTuple):
     sources: np.ndarray
     targets: np.ndarray
     costs: np.ndarray
     events: np.ndarray
     firsts: np.ndarray
 
-    def without(self, arcs: np.ndarray, states: np.ndarray) -> "_Graph":
+    def without(self, arcs: np.ndarray, states: np.ndarray) -> "_Arcs":
         """Drop the arcs and states in two masks. What led to a dropped state leads to the next one kept."""
         numbers = np.cumsum(~states) - ~states
         kept = np.flatnonzero(~arcs)
         kept = kept[np.argsort(self.sources[kept], kind="stable")]
         ends = numbers[self.sources[kept]], numbers[self.targets[kept]]
-        return _Graph(*ends, self.costs[kept], self.events[kept], numbers[self.firsts[~states]])
+        return _Arcs(*ends, self.costs[kept], self.events[kept], numbers[self.firsts[~states]])
 
     def on_cycles(self) -> np.ndarray:
         return np.isin(self.firsts, self.firsts[self.targets[self.targets <= self.sources]])
@@ -69,7 +69,7 @@ class _Graph(NamedTuple):
 def cut_into_blocks(lattices: Lattices, choices: Choices) -> tuple[Blocks, Forced]:
     costs = choices.costs[lattices.rows].sum(axis=1)
     events = choices.events[lattices.rows].reshape(len(costs), -1)
-    graph = _absorb_constants(_Graph(lattices.sources, lattices.targets, costs, events, lattices.firsts))
+    graph = _absorb_constants(_Arcs(lattices.sources, lattices.targets, costs, events, lattices.firsts))
 
     bounds = graph.unavoidable()
     first_arcs = offsets_of(graph.sources, len(graph.firsts))[bounds]
@@ -95,7 +95,7 @@ def cut_into_blocks(lattices: Lattices, choices: Choices) -> tuple[Blocks, Force
     return Blocks(bounds, cyclic, offsets, firsts, sources, targets, graph.costs, factors), forced
 
 
-def _absorb_constants(graph: _Graph) -> _Graph:
+def _absorb_constants(graph: _Arcs) -> _Arcs:
     """Where the only arc into a state has no event, let the arc's source take over the state's arcs.
 
     This turns the letter-by-letter spelling of a word, for one, into a single arc.

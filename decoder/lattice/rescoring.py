@@ -10,7 +10,7 @@ from decoder._base.jit import step, tight
 from decoder._base.text import fold
 from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst import Machine, Symbols
-from decoder.fst.machine import Graph, frozen
+from decoder.fst.machine import MachineArrays, frozen
 from decoder.lattice.lattice import Lattice, rewired
 from decoder.lattice.weights import excess_costs
 
@@ -159,7 +159,7 @@ class _Copies(NamedTuple):
 
 
 @step
-def _find(model: Graph, state: int, label: int) -> int:
+def _find(model: MachineArrays, state: int, label: int) -> int:
     low, high = np.int64(model.offsets[state]), np.int64(model.offsets[state + 1])
     while low < high:
         middle = (low + high) >> 1
@@ -170,7 +170,7 @@ def _find(model: Graph, state: int, label: int) -> int:
 
 
 @step
-def _follow(model: Graph, failure: int, state: Any, label: Any) -> tuple[Any, float]:
+def _follow(model: MachineArrays, failure: int, state: Any, label: Any) -> tuple[Any, float]:
     """The state after a label, or after the end for the label 0, and the cost; failing as often as needed."""
     cost = 0.0
     for _ in range(len(model.finals)):
@@ -190,7 +190,7 @@ def _follow(model: Graph, failure: int, state: Any, label: Any) -> tuple[Any, fl
 @tight
 def _join(
     given: _Given,
-    model: Graph,
+    model: MachineArrays,
     copies: _Copies,
     entering: np.ndarray,
     table: np.ndarray,

@@ -4,31 +4,31 @@ import numpy as np
 
 from decoder._base.progress import progress
 from decoder.acoustic.alphabet import STARTS_PAUSE, STARTS_WORD
+from decoder.cascades.base import DecodingCascade, Operand
+from decoder.cascades.open_vocabulary import OpenVocabulary
 from decoder.errors import DecoderError, LimitError
 from decoder.fst import Machine, compose, determinize, minimize, remove_failures, trim
-from decoder.fst.assembly import assembled, extended
-from decoder.search.cascade import Cascade, Source
+from decoder.fst.assembly import arcs_leaving, assembled, extended
 from decoder.search.graph import BEGINS_PAUSE, BEGINS_UNIT, NO_MARK, Graph, pack
 from decoder.search.orders import Tree, leaves, written
-from decoder.search.spelling import OpenCascade
 
 _ARCS_FOR_EACH_NGRAM = {"D": 3, "C": 5, "A": 12}  # About, in English, by the block's first machine.
 _FEW_ARCS = 12
 _EXACT_BACK_OFF = 100_000  # States times words, up to which every n-gram's arc is written out.
 
 
-def compile_block(cascade: Cascade | OpenCascade, tree: Tree) -> Graph:
+def compile_block(cascade: DecodingCascade | OpenVocabulary, tree: Tree) -> Graph:
     """The block's machines joined in the tree's order, with look-ahead on the right unless M is there."""
     names = leaves(tree)
-    sources = {name: cascade.source(name) for name in names}
-    first, last = sources[names[0]], sources[names[-1]]
+    operands = {name: cascade.operand(name) for name in names}
+    first, last = operands[names[0]], operands[names[-1]]
     if names in ("M", "G"):  # Taken as it is, and each label marks its own start.
         machine = first.machine
         return pack(machine, np.where(machine.outputs > 0, BEGINS_UNIT, NO_MARK))
-    machines = {name: source.machine for name, source in sources.items()}
+    machines = {name: operand.machine for name, operand in operands.items()}
     weigher = _without_failures(cascade.model(names[-1]), len(last.outputs))
     if "D" in names:
-        _pass_auxiliaries(machines, sources, names[: names.index("D") + 1])
+        _pass_auxiliaries(machines, operands, names[: names.index("D") + 1])
     limit = cascade.settings.max_arcs
     try:
         if names[-1] == "M" and (size := _ARCS_FOR_EACH_NGRAM[names[0]] * weigher.num_arcs) > limit:
@@ -76,18 +76,18 @@ def _without_failures(model: Machine, num_words: int) -> Machine:
     return model.replace(outputs=np.where(model.inputs == model.failure, 0, model.outputs), failure=None)
 
 
-def _pass_auxiliaries(machines: dict[str, Machine], sources: dict[str, Source], names: str) -> None:
+def _pass_auxiliaries(machines: dict[str, Machine], operands: dict[str, Operand], names: str) -> None:
     """Let D's auxiliary inputs through the machines before it, wherever they are about to write."""
-    extra = np.arange(machines["D"].inputs.max() + 1 - len(sources["D"].ranks))
+    extra = np.arange(machines["D"].inputs.max() + 1 - len(operands["D"].ranks))
     for name in names[:-1]:
-        machine, source = machines[name], sources[name]
+        machine, operand = machines[name], operands[name]
         states, labels = np.meshgrid(np.unique(machine.sources[machine.outputs > 0]), extra)
         states, labels = states.ravel(), labels.ravel()
-        loops = states, states, len(source.ranks) + labels, len(source.outputs) + labels, 0.0
+        loops = states, states, len(operand.ranks) + labels, len(operand.outputs) + labels, 0.0
         machines[name] = extended(machine, [loops])
 
 
-def _packed(machine: Machine, first: Source, *, spans_words: bool, optional: int) -> Graph:
+def _packed(machine: Machine, first: Operand, *, spans_words: bool, optional: int) -> Graph:
     """Auxiliary labels become epsilon, HMM states get their loops, and ranks become marks."""
     machine = machine.replace(inputs=np.where(machine.inputs < len(first.ranks), machine.inputs, 0))
     if spans_words:
@@ -112,13 +112,8 @@ def _with_fewer_epsilons(machine: Machine) -> Machine:
     writes = np.bincount(sources[machine.outputs > 0], minlength=machine.num_states) > 0
     small = (degrees <= _FEW_ARCS) & np.isinf(machine.finals)
     gone = (machine.inputs == 0) & small[machine.targets] & ~(writes[machine.targets] & (machine.outputs > 0))
-    counts = degrees[machine.targets[gone]]
-    firsts = np.repeat(np.flatnonzero(gone), counts)
-    seconds = (
-        machine.offsets[machine.targets[firsts]]
-        + np.arange(len(firsts))
-        - np.repeat(np.cumsum(counts) - counts, counts)
-    )
+    owners, seconds = arcs_leaving(machine, machine.targets[gone])
+    firsts = np.flatnonzero(gone)[owners]
     columns = sources, machine.targets, machine.inputs, machine.outputs, machine.weights
     copies = (
         sources[firsts],

@@ -35,7 +35,7 @@ class Graph(NamedTuple):
     rows: np.ndarray
     arcs: np.ndarray
     finals: np.ndarray
-    """Through failure transitions, where those are needed."""
+    """Each state's final weight, reached through failure transitions where those are needed."""
     levels: np.ndarray
     start: int
     failure: int

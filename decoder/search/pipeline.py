@@ -2,40 +2,59 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from decoder.cascades.base import DecodingCascade
+from decoder.cascades.settings import MOST_TOKENS, Settings, of_stage
+from decoder.cascades.view import FrameView
 from decoder.fst import Machine
 from decoder.lattice import Lattice, determinize, minimize, prune
 from decoder.lexicon.additions import Additions
-from decoder.search.cascade import Cascade
-from decoder.search.frames import FrameSearch
-from decoder.search.lattices import join_lattice
+from decoder.search.frame_join import FrameSearch
+from decoder.search.frontier import Beams
+from decoder.search.lattice_join import join_lattice
 from decoder.search.orders import parse_order
 from decoder.search.paths import Paths
 from decoder.search.rejection import misfit
-from decoder.search.settings import MOST_TOKENS, Settings, of_stage
-from decoder.search.stages import Stage
-from decoder.search.tokens import Beams
+from decoder.search.stages import SearchStage
 
 log = logging.getLogger(__name__)
 
 _WIDENINGS = (1.0, 1.4, 2.0)
+_FRAMES_AT_ONCE = 1024  # Ctrl-C is seen between them.
 _FEWEST_ARCS = 1 << 20  # A lattice may always have so many, however short it is.
 
 
 @dataclass(frozen=True)
 class Decoded:
     lattices: list[Lattice]
-    """One for each stage."""
+    """The lattice of each stage, as the search saw it."""
     rejected: bool
-    """The last one's best path fits the audio too badly to be believed."""
+    """Whether the last lattice's best path fits the audio too badly to be believed."""
+    view: FrameView
+    num_frames: int
 
     @property
     def last(self) -> Lattice:
         return self.lattices[-1]
+
+
+class Search:
+    """The first stage's search through one utterance. `num_frames` counts the frames that it was given."""
+
+    def __init__(self, join: FrameSearch, view: FrameView) -> None:
+        self.join, self.view, self.num_frames = join, view, 0
+
+    def advance(self, costs: np.ndarray) -> None:
+        """Take in the next (frames, scores) negative log-likelihoods."""
+        self.num_frames += len(costs)
+        seen = self.view.seen(costs) if len(costs) else costs
+        for first in range(0, len(seen), _FRAMES_AT_ONCE):
+            self.join.advance(seen[first : first + _FRAMES_AT_ONCE])
 
 
 class Pipeline:
@@ -45,18 +64,19 @@ class Pipeline:
     """
 
     def __init__(
-        self, cascade: Cascade, settings: Settings, frame_rate: float, *, quiet: bool = False
+        self, cascade: DecodingCascade, settings: Settings, frame_rate: float, *, quiet: bool = False
     ) -> None:
         order = parse_order(settings.order, cascade.names)
-        self.stages = [Stage(cascade, tree, lazy=order.lazy) for tree in order.blocks]
+        self.stages = [SearchStage(cascade, tree, lazy=order.lazy) for tree in order.blocks]
         self.settings, self.frame_rate = settings, frame_rate
         self.cascade, self._plain, self._additions = cascade, self.stages, Additions()
+        self._new_view = cascade.views(self.stages[-1].symbols)
         self._derived: dict[tuple, Settings] = {}  # Checking settings takes as long as a short search.
         if (note := self.stages[0].note) and not quiet:
             log.warning("%s", note)
 
     def with_additions(self, additions: Additions) -> "Pipeline":
-        """With more words and boosts. A graph that has no room for them is compiled again."""
+        """With more words and boosts. A graph that has no open vocabulary is compiled again."""
         additions = self._additions.joined(additions)
         if (stage := self._plain[0].with_additions(additions)) is None:
             return Pipeline(
@@ -67,9 +87,21 @@ class Pipeline:
         return changed
 
     def machines(self) -> tuple[Machine, ...]:
-        """The cascade's, with all that was added."""
+        """The cascade's machines, with all the words that were added."""
         cascade = self.cascade.with_additions(self._additions) if any(self._additions) else self.cascade
         return cascade.machines()
+
+    def idle_settings(self, given: Mapping[str, Any]) -> list[str]:
+        """Those of the `given` settings that this order has no use for."""
+        names = [stage.name for stage in self.stages]
+        idle = {"order"} if len(self.cascade.names) == 1 else set()
+        idle |= {"stage_beam", "determinize", "minimize"} if len(names) == 1 else set()
+        idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam"}
+        absent = {stage: own for stage, own in given.get("stages", {}).items() if stage not in names}
+        return [
+            *sorted(idle & given.keys()),
+            *(f"{stage}.{name}" for stage in absent for name in absent[stage]),
+        ]
 
     @property
     def last_lattice_beam(self) -> float:
@@ -99,16 +131,16 @@ class Pipeline:
                 log.warning("the %s stage pruned away every complete path; retrying with wider beams", lost)
         return decoded
 
-    def start(self, *, alternatives: bool = True, widening: float = 1.0) -> FrameSearch:
+    def start(self, *, alternatives: bool = True, widening: float = 1.0) -> Search:
         """The first stage's search, to be advanced and then given to `finish`."""
         first = self.stages[0]
         beams = _beams(self._settings(first, alternatives, widening))
-        return FrameSearch(first.graph, first.lazy, beams, self.settings.lm_weight)
+        return Search(FrameSearch(first.graph, first.lazy, beams, self.settings.lm_weight), self._new_view())
 
-    def finish(self, search: FrameSearch, *, alternatives: bool = True, widening: float = 1.0) -> Decoded:
-        """Each stage's lattice for the frames so far. The last is raw: see `determinize` and `attributed`."""
+    def finish(self, search: Search, *, alternatives: bool = True, widening: float = 1.0) -> Decoded:
+        """Each stage's lattice for the frames so far. The search may be advanced further."""
         lattices: list[Lattice] = []
-        heard, rejection = search.finish(), self.settings.rejection
+        heard, rejection = search.join.finish(), self.settings.rejection
         for stage in self.stages:
             settings = self._settings(stage, alternatives, widening)
             paths = join_lattice(lattices[-1], stage.graph, _beams(settings)) if lattices else heard
@@ -116,16 +148,16 @@ class Pipeline:
         worst = (
             misfit(lattices[-1], heard.axis.acoustic, self.settings.allowance) if rejection < np.inf else 0
         )
-        return Decoded(lattices, worst > rejection)
+        return Decoded(lattices, worst > rejection, search.view, search.num_frames)
 
-    def _settings(self, stage: Stage, alternatives: bool, widening: float) -> Settings:
+    def _settings(self, stage: SearchStage, alternatives: bool, widening: float) -> Settings:
         last = stage is self.stages[-1]
         if (key := (stage.name, last, alternatives, widening)) not in self._derived:
             settings = _widened(of_stage(self.settings, stage.name, last=last), widening)
             self._derived[key] = replace(settings, lattice_beam=0) if last and not alternatives else settings
         return self._derived[key]
 
-    def _lattice(self, paths: Paths, stage: Stage, settings: Settings) -> Lattice:
+    def _lattice(self, paths: Paths, stage: SearchStage, settings: Settings) -> Lattice:
         seconds = paths.axis.frames[-1] / self.frame_rate
         lattice = paths.lattice(
             settings.lattice_beam,

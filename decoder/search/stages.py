@@ -8,33 +8,32 @@ import numpy as np
 
 from decoder._base import cache, store
 from decoder._base.progress import progress
+from decoder.cascades.base import DecodingCascade
+from decoder.cascades.open_vocabulary import Amendment
 from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import stored_machine, unpack_machine
 from decoder.lattice import Lattice, attribute
 from decoder.lexicon.additions import Additions
-from decoder.search.cascade import Cascade
 from decoder.search.compiler import compile_block
 from decoder.search.graph import NO_GRAPH, NO_MARK, OPTIONAL_LEVELS, Graph, pack
-from decoder.search.hmm_cascade import HmmCascade
 from decoder.search.orders import Tree, leaves, written
-from decoder.search.spelling import Amendment, OpenCascade, deserves_room
 
-_BUILDERS = ("fst", "acoustic", "lexicon", "language", "search")
+_BUILDERS = ("_base", "fst", "acoustic", "lexicon", "language", "cascades", "search")
 
 
-class Stage:
+class SearchStage:
     """One pruned join: of O's side with the block `tree`, and if `lazy`, with M as well."""
 
-    def __init__(self, cascade: Cascade, tree: Tree, *, lazy: bool = False) -> None:
+    def __init__(self, cascade: DecodingCascade, tree: Tree, *, lazy: bool = False) -> None:
         self.tree = tree
         self._cascade, self._last = cascade, "M" if lazy else leaves(tree)[-1]
         self.name = "rescored" if tree == "M" else cascade.unit(self._last)
         stored = self._cached("open-graph" if lazy else "graph", tree, lambda: self._compile(lazy))
         self.graph = self._whole_graph = Graph.from_arrays(stored.arrays)
         self.symbols = Symbols(store.unpack_strings(stored.arrays["symbols"]))
-        self._has_room: bool = stored.meta["room"]
-        if self._has_room:  # Nothing enters it yet.
+        self._is_open: bool = stored.meta["open"]
+        if self._is_open:  # No word uses the open vocabulary yet, so the search may pass it over.
             self.graph = self.graph._replace(levels=self.graph.levels[OPTIONAL_LEVELS:])
         self._amendment: Amendment | None = None
         self.note: str | None = stored.meta["note"]
@@ -42,20 +41,20 @@ class Stage:
             Graph.from_arrays(self._cached("difference", "M", self._difference).arrays) if lazy else NO_GRAPH
         )
 
-    def with_additions(self, additions: Additions) -> "Stage | None":
+    def with_additions(self, additions: Additions) -> "SearchStage | None":
         """This stage with only its lazy machine changed, or None if the graph would have to change."""
-        if not (self._has_room and isinstance(self._cascade, HmmCascade)):
+        if not self._is_open:
             return None
         changed = copy.copy(self)
         vars(changed).pop("_model", None)
-        changed._amendment = amendment = Amendment(self._cascade, self.symbols, additions)
+        changed._amendment = amendment = self._cascade.amendment(self.symbols, additions)
         changed.graph, changed.symbols = self._whole_graph, amendment.symbols
         changed.lazy = pack(amendment.lazy_machine(self.lazy.machine()), np.array(NO_MARK))
         return changed
 
     def attributed(self, lattice: Lattice) -> Lattice:
         """The stage's lattice, with `language` telling what M or the look-ahead charged."""
-        return attribute(lattice, self._model)
+        return attribute(lattice, self._model) if self._cascade.has_separate_model else lattice
 
     @cached_property
     def _model(self) -> Machine:
@@ -71,12 +70,10 @@ class Stage:
     def _compile(self, lazy: bool) -> store.Stored:
         cascade = self._cascade
         with progress(f"Compiling {written(self.tree)}; later runs take it from the cache"):
-            room = None
-            if lazy and isinstance(cascade, HmmCascade) and deserves_room(cascade):
-                room = OpenCascade(cascade)
-            graph = compile_block(room or cascade, self.tree)
-        symbols = store.pack_strings(cascade.source(leaves(self.tree)[-1]).outputs)
-        meta = {"note": cascade.note, "room": room is not None}
+            opened = cascade.opened() if lazy else None
+            graph = compile_block(opened or cascade, self.tree)
+        symbols = store.pack_strings(cascade.operand(leaves(self.tree)[-1]).outputs)
+        meta = {"note": cascade.note, "open": opened is not None}
         return store.Stored("graph", 1, meta, graph.arrays() | {"symbols": symbols})
 
     def _difference(self) -> store.Stored:

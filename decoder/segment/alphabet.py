@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from decoder.fst import Machine, Symbols
 from decoder.fst.assembly import columns_of
-from decoder.segment import sources
+from decoder.segment import character_data
 
 OTHER, SPACE, LATIN, DIGIT, LETTER, MARK, JOINER, FLAG = KINDS = tuple(
     f"<{kind}>" for kind in ("other", "space", "latin", "digit", "letter", "mark", "joiner", "flag")
@@ -29,7 +29,7 @@ FOLDS = (
 """Characters that count as another. The full-width comma parts clauses, and never a number's digits."""
 
 Arcs = tuple[ArrayLike, ...]
-"""Sources, targets, labels and costs of some arcs. A single value stands for them all."""
+"""LoadOptions, targets, labels and costs of some arcs. A single value stands for them all."""
 
 _SCRIPTS = range(0x3400), range(0xA000, 0xD800), range(0xFB00, 0x20000), range(0xE0000, 0xE01F0)
 
@@ -40,7 +40,7 @@ def kind_of(character: str) -> str:
         return SPACE
     if category == "Nd":
         return DIGIT
-    if category[0] == "L" and character not in sources.readings():
+    if category[0] == "L" and character not in character_data.readings():
         return LATIN if unicodedata.name(character, "").startswith("LATIN") else LETTER
     if category[0] == "M" or "\U0001f3fb" <= character <= "\U0001f3ff" or character >= "\U000e0020":
         return MARK  # With skin tones, and the tags that spell a region's flag.
@@ -69,12 +69,12 @@ class Alphabet:
     """
 
     def __init__(self, characters: Iterable[str], tags: Iterable[str], syllables: Iterable[str]) -> None:
-        readings = sources.readings()
-        variants = chain(sources.simplified(), *sources.simplified().values())
-        always = map(chr, chain(range(0x20, 0x7F), sources.UNIFIED))
+        readings = character_data.readings()
+        variants = chain(character_data.simplified(), *character_data.simplified().values())
+        always = map(chr, chain(range(0x20, 0x7F), character_data.UNIFIED))
         named = list(dict.fromkeys(chain(characters, "’‰·…—○", variants, always, readings)))
         self.inputs = Symbols(["<eps>", *KINDS, *named])
-        spoken = {*syllables, *chain(*readings.values()), *chain(*sources.phrases().values())}
+        spoken = {*syllables, *chain(*readings.values()), *chain(*character_data.phrases().values())}
         self.outputs = Symbols(["<eps>", *sorted(spoken), BLANK, *sorted({f"/{tag}" for tag in tags})])
 
         self.labels = _kinds().copy()

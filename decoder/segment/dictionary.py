@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder.fst import Machine
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.alphabet import Alphabet, Arcs
 from decoder.segment.model import Entry, Model
 
@@ -99,9 +99,9 @@ def spell(model: Model, alphabet: Alphabet, words: Sequence[str]) -> Spellings:
 
 def _unusual_readings(word: str, tag: str, affix: str | None) -> list[tuple[int, Sequence[str]]]:
     """Where the syllables of a word may not be its characters' usual ones. Later ones overrule."""
-    phrases = sources.phrases()
+    phrases = character_data.phrases()
     if len(word) == 1:  # A particle takes its neutral tone.
-        choices = sources.readings().get(word, ()) if tag.startswith("u") else ()
+        choices = character_data.readings().get(word, ()) if tag.startswith("u") else ()
         neutral = [syllable for syllable in choices if syllable.endswith("0")]
         return [(0, neutral[:1])]
     if word in phrases:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.alphabet import FOLDS
 from decoder.segment.dictionary import AFFIXES, seen_forms
 from decoder.segment.files import read_names
@@ -28,7 +28,7 @@ _DOUBLE_FAMILY = 6  # The fewest names that make two characters a family name.
 
 def default_model() -> Model:
     """The model of the `zh` extra's dictionary."""
-    lines = read_fields(sources.locate("words"))
+    lines = read_fields(character_data.locate("words"))
     return estimate({word.translate(FOLDS): Entry(int(count), tag) for _, (word, count, tag) in lines})
 
 
@@ -51,7 +51,9 @@ def estimate(words: Mapping[str, Entry]) -> Model:
         "numeral": [word for word in words if len(word) > 1 and _NUMERAL.fullmatch(word)],
         "compound": [w for w, e in words.items() if len(w) == 2 and e.frequency <= RARE and w not in proper],
     }
-    examples["compound"] = [word for word in examples["compound"] if set(word) <= sources.readings().keys()]
+    examples["compound"] = [
+        word for word in examples["compound"] if set(word) <= character_data.readings().keys()
+    ]
     counts = {name: [words[w.replace(" ", "")].frequency for w in some] for name, some in examples.items()}
     rates = {name: sum(counts[name]) for name in ("name", "foreign", "numeral") if counts[name]}
     rates |= _unseen_forms(words, total) | dict.fromkeys(["number", "date", "letters"], total / len(words))
@@ -118,7 +120,7 @@ def _foreign_names(proper: Mapping[str, str]) -> list[str]:
 
     The entries tagged `nrt` are a start, but many of them are not foreign, and many others are.
     """
-    candidates = [word for word in proper if len(word) > 1 and set(word) <= sources.readings().keys()]
+    candidates = [word for word in proper if len(word) > 1 and set(word) <= character_data.readings().keys()]
     everywhere = Counter("".join(candidates))
     chosen = [word for word in candidates if proper[word] == "nrt"]
     for _ in range(_ROUNDS):
@@ -144,7 +146,7 @@ def _personal_names(entries: Sequence[str], common: set[str], usual: Mapping[str
     Tags are noisy: a dictionary's `nr` entries include idioms, and a family name with the verb after it.
     The first estimate is from the entries that hold no common word.
     """
-    entries = [word for word in entries if set(word) <= sources.readings().keys()]
+    entries = [word for word in entries if set(word) <= character_data.readings().keys()]
     names = [(word[0], word[1:]) for word in entries if len(word) in (2, 3)]
     kept = [(f, given) for f, given in names if len(given) == 2 and common.isdisjoint([given, f + given[0]])]
     listed = Counter(family for family, _ in names)

@@ -7,7 +7,7 @@ from string import ascii_letters
 from decoder._base.files import MAX_WORD_LIST
 from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.model import MAX_WORD
 
 MAX_COUNT = 10**12
@@ -27,7 +27,9 @@ def read_dictionary(
     for line, fields in read_fields(path, encoding, limit=MAX_WORD_LIST):
         count = tag = None
         # Capitals make a tag only after a Chinese word and its count: iPhone 15 Pro is a word.
-        counted = len(fields) == 3 and fields[0][-1] in sources.readings() and _NUMBER.fullmatch(fields[1])
+        counted = (
+            len(fields) == 3 and fields[0][-1] in character_data.readings() and _NUMBER.fullmatch(fields[1])
+        )
         could_be_tag = len(fields) > 1 and (_ANY_TAG if counted else _TAG).fullmatch(fields[-1])
         if could_be_tag and (fields[-2][-1] not in ascii_letters or fields[-1] in tags):
             tag = fields.pop()
@@ -47,7 +49,7 @@ def read_names(path: StrPath, encoding: str | None = None) -> list[list[str]]:
     names = []
     for line, fields in read_fields(path, encoding, limit=MAX_WORD_LIST):
         name = checked_word("".join(fields), path, line, "give one name a line")
-        if strange := [c for c in name if c not in sources.readings() and c not in "·•‧・･．-"]:
+        if strange := [c for c in name if c not in character_data.readings() and c not in "·•‧・･．-"]:
             raise InputError(
                 path, f"{strange[0]!r} is not a Chinese character; give only a name a line", line
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from decoder._base import store
 from decoder.errors import InputError, StrPath
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.alphabet import FOLDS
 
 MAX_WORD = 200
@@ -50,7 +50,7 @@ class Model:
 
     def entry_for(self, word: str) -> str:
         """The spelling under which `word` is counted: the likeliest that is listed, or else simplified."""
-        word, forms = word.translate(FOLDS), sources.simplified()
+        word, forms = word.translate(FOLDS), character_data.simplified()
         choices = [sorted(forms.get(c, c), key=c.__ne__) for c in word]  # Itself first, if it may stay.
         if math.prod(map(len, choices)) > _SPELLINGS_TRIED:
             choices = [choice[:1] for choice in choices]
@@ -60,7 +60,7 @@ class Model:
 
     def restricted(self, text: str) -> "Model":
         """A model that is quicker to build and treats `text` alike: it lacks words that cannot be in it."""
-        text, forms = text.translate(FOLDS), sources.simplified()
+        text, forms = text.translate(FOLDS), character_data.simplified()
         choices = {character: {character, *forms.get(character, ())} for character in set(text)}
         possible = set().union(*choices.values())
         possible |= {a + b for x, y in set(pairwise(text)) for a in choices[x] for b in choices[y]}

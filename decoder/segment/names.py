@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from decoder.fst import Machine
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.alphabet import Alphabet, Sketch
 from decoder.segment.dictionary import FAMILY_READINGS
 from decoder.segment.model import Model
@@ -28,8 +28,8 @@ def shares(items: Iterable[str]) -> dict[str, float]:
 @cache
 def _radical_classes() -> dict[str, str]:
     """Traditional forms are left out: they cost what their simplified forms do."""
-    forms = sources.simplified()
-    return {c: sources.radical(c) for c in map(chr, sources.UNIFIED) if c in forms.get(c, c)}
+    forms = character_data.simplified()
+    return {c: character_data.radical(c) for c in map(chr, character_data.UNIFIED) if c in forms.get(c, c)}
 
 
 def good_turing(characters: Iterable[str]) -> dict[str, float]:
@@ -97,7 +97,7 @@ def _family_names(
     sketch.read(source, (role, 1), usual, cost)
     for name, share in families.items():
         if len(name) == 2:
-            first, second = sources.phrases().get(name, (None, None))
+            first, second = character_data.phrases().get(name, (None, None))
             sketch.read(source, (role, name), {name[0]: share}, cost, first)
             sketch.read((role, name), (role, 2), name[1], syllable=second)
         elif name not in usual:

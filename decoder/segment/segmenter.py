@@ -8,7 +8,7 @@ from pathlib import Path
 from decoder._base import cache, store
 from decoder._base.progress import progress
 from decoder.errors import StrPath
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.analyzer import Analyzer, compiled
 from decoder.segment.model import Model
 from decoder.segment.training import add_words, load_model, reestimate, train
@@ -47,7 +47,7 @@ class Segmenter(Analyzer):
             named = load_model(model, names=names, foreign_names=foreign_names, encoding=encoding)
             return add_words(named, added, encoding=encoding)
 
-        files = [*map(sources.locate, sources.FILES), model, names, foreign_names, *added]
+        files = [*map(character_data.locate, character_data.FILES), model, names, foreign_names, *added]
         if any(map(_is_stream, files)):
             return cls(counts, _built(counts))
         digests = [None if file is None else cache.file_digest(file) for file in files]

@@ -9,7 +9,7 @@ from itertools import accumulate, chain, pairwise
 from os import PathLike
 
 from decoder.errors import OptionError, StrPath
-from decoder.segment import sources
+from decoder.segment import character_data
 from decoder.segment.analyzer import Analyzer, Token, analyzer_of
 from decoder.segment.dictionary import AFFIXES
 from decoder.segment.estimation import add_names, default_model
@@ -123,7 +123,7 @@ def _joint(token: Token, entry: str, model: Model) -> str | None:
 
 def _entries(model: Model, corpus: Sequence[Sequence[str]]) -> list[list[str | None]]:
     """Each word's entry, listed or new. Numbers, Latin and signs have none: patterns cover them."""
-    hanzi, entries = sources.readings().keys(), {}
+    hanzi, entries = character_data.readings().keys(), {}
     for word in set(chain(*corpus)):
         entry = model.entry_for(word)
         chinese = not hanzi.isdisjoint(entry) and not any(map(str.isdecimal, entry))

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.fst import Machine, closure, compose, compose_mapped, minimize, remove_epsilons, union
 from decoder.fst.assembly import columns_of
-from decoder.segment import names, patterns, sources
+from decoder.segment import names, patterns
 from decoder.segment.alphabet import Alphabet, Arcs
 from decoder.segment.dictionary import AFFIXES, FAMILY_READINGS, Spellings, dictionary, spell, tree
 from decoder.segment.model import Model
@@ -32,7 +32,7 @@ _VARIANT = 2.0**-10  # Ties go to the spelling that is listed.
 
 def alphabet_of(model: Model) -> Alphabet:
     uses = Counter("".join(chain(model.words, *model.examples.values())))
-    for form, others in sources.simplified().items():
+    for form, others in character_data.simplified().items():
         uses[form] = max(uses[form], *(uses[other] for other in others))
     characters = [character for character, _ in uses.most_common()]
     syllables = chain(FAMILY_READINGS.values(), *(affix.syllables for affix in AFFIXES.values()))
@@ -53,7 +53,10 @@ def transducer(model: Model, alphabet: Alphabet) -> Machine:
 def _with_variants(machine: Machine, alphabet: Alphabet) -> Machine:
     """Let a traditional character stand for a simplified one, read in the nearest way that it can be."""
     pairs = [
-        (form, other) for form, others in sources.simplified().items() for other in others if other != form
+        (form, other)
+        for form, others in character_data.simplified().items()
+        for other in others
+        if other != form
     ]
     same = np.arange(1, len(alphabet.inputs))
     inputs, outputs = (np.append(same, alphabet.spell("".join(side))) for side in zip(*pairs, strict=True))
@@ -74,7 +77,7 @@ def _with_variants(machine: Machine, alphabet: Alphabet) -> Machine:
 
 def _nearest(character: str, syllable: str) -> str:
     """发 is fa1 or fa4, but 髮 only fa4."""
-    readings = sources.readings().get(character, (syllable,))
+    readings = character_data.readings().get(character, (syllable,))
     alike = [reading for reading in readings if reading[:-1] == syllable[:-1]]
     return syllable if syllable in alike or (alike and syllable[-1] == "0") else (alike or readings)[0]
 

@@ -7,43 +7,45 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoder.acoustic import AcousticModel
 from decoder.acoustic.alphabet import BEGINS, ENDS, INSIDE, SINGLE, STARTS_PHONE, STARTS_WORD
+from decoder.sources.gaussian.model import GaussianModel
 
 HMM_STATES = 3
 
 
-def context_shape(model: AcousticModel) -> tuple[int, ...]:
-    return (*model.tying.shape, HMM_STATES)
+def context_shape(model: GaussianModel) -> tuple[int, ...]:
+    return (*model.hmms.tying.shape, HMM_STATES)
 
 
-def tied_states(model: AcousticModel, contexts: np.ndarray) -> np.ndarray:
+def tied_states(model: GaussianModel, contexts: np.ndarray) -> np.ndarray:
     triphones, steps = np.divmod(contexts, HMM_STATES)
-    return model.states[model.tying.ravel()[triphones], steps]
+    return model.hmms.states[model.hmms.tying.ravel()[triphones], steps]
 
 
-def monophone_states(model: AcousticModel) -> np.ndarray:
+def monophone_states(model: GaussianModel) -> np.ndarray:
     """For each tied state, its phone × `HMM_STATES` + its place in the HMM. A phone has its own topology."""
     roots = np.empty(model.mixtures.num_states, int)
-    roots[model.states] = model.topologies[:, None] * HMM_STATES + np.arange(HMM_STATES)
+    roots[model.hmms.states] = model.hmms.topologies[:, None] * HMM_STATES + np.arange(HMM_STATES)
     return roots
 
 
-def contexts_of(model: AcousticModel, roots: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+def contexts_of(model: GaussianModel, roots: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """From each frame's monophone state and rank. Silence and noises have no context."""
     phones, starts = roots[ranks > 0] // HMM_STATES, ranks[ranks > 0]
     begins, ends = starts == STARTS_WORD, np.append(starts[1:] != STARTS_PHONE, True)
     places = np.where(begins, np.where(ends, SINGLE, BEGINS), np.where(ends, ENDS, INSIDE))
-    filler = (phones[:, None] == (model.silence, *model.noises)).any(axis=1)
-    around = np.concatenate([[model.silence], np.where(filler, model.silence, phones), [model.silence]])
-    lefts, rights = (np.where(filler, model.silence, side) for side in (around[:-2], around[2:]))
+    filler = (phones[:, None] == (model.hmms.silence, *model.hmms.noises)).any(axis=1)
+    around = np.concatenate(
+        [[model.hmms.silence], np.where(filler, model.hmms.silence, phones), [model.hmms.silence]]
+    )
+    lefts, rights = (np.where(filler, model.hmms.silence, side) for side in (around[:-2], around[2:]))
     triphones = np.ravel_multi_index(
-        (np.where(filler, SINGLE, places), lefts, phones, rights), model.tying.shape
+        (np.where(filler, SINGLE, places), lefts, phones, rights), model.hmms.tying.shape
     )
     return triphones[np.cumsum(ranks > 0) - 1] * HMM_STATES + roots % HMM_STATES
 
 
-def even_contexts(model: AcousticModel, phones: Sequence[int], loudness: np.ndarray) -> np.ndarray | None:
+def even_contexts(model: GaussianModel, phones: Sequence[int], loudness: np.ndarray) -> np.ndarray | None:
     """The flat start: quiet ends are silence, and the phones share the rest evenly. None if they cannot."""
     if len(loudness) < HMM_STATES * max(len(phones), 1):
         return None
@@ -52,7 +54,7 @@ def even_contexts(model: AcousticModel, phones: Sequence[int], loudness: np.ndar
     first, end = (heard[0], heard[-1] + 1) if phones else (0, 0)
     if end - first < HMM_STATES * len(phones):
         first, end = 0, len(loudness)
-    spans = ([model.silence], first), (phones, end - first), ([model.silence], len(loudness) - end)
+    spans = ([model.hmms.silence], first), (phones, end - first), ([model.hmms.silence], len(loudness) - end)
     roots = []
     for spoken, frames in spans:
         states = (np.array(spoken, int)[:, None] * HMM_STATES + np.arange(HMM_STATES)).ravel()
@@ -61,11 +63,11 @@ def even_contexts(model: AcousticModel, phones: Sequence[int], loudness: np.ndar
     return contexts_of(model, np.concatenate(roots), ranks)
 
 
-def transition_counts(model: AcousticModel, contexts: np.ndarray) -> np.ndarray:
+def transition_counts(model: GaussianModel, contexts: np.ndarray) -> np.ndarray:
     """(2, phones × states): how often each monophone state was entered, and how many frames it took."""
     entered = np.diff(contexts, prepend=-1) != 0
     roots = monophone_states(model)[tied_states(model, contexts)]
-    size = len(model.phones) * HMM_STATES
+    size = len(model.hmms.phones) * HMM_STATES
     return np.stack([np.bincount(roots[entered], minlength=size), np.bincount(roots, minlength=size)])
 
 

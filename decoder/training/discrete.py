@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from decoder.acoustic import AcousticModel, Mixtures
+from decoder.acoustic import Mixtures
 from decoder.acoustic.mixtures import MIN_WEIGHT
 from decoder.frontend import Codebooks, Features
+from decoder.sources.gaussian.model import GaussianModel
 
 WIDTHS = (12, 12, 12, 3)
 ORDER = (*range(1, 13), *range(14, 26), *range(27, 39), 0, 13, 26)
 """The streams: cepstra, their slopes, the slopes' slopes, and the same three of the energy."""
 
 
-def is_discrete(model: AcousticModel) -> bool:
+def is_discrete(model: GaussianModel) -> bool:
     return model.mixtures.codebooks.widths == WIDTHS
 
 
@@ -39,10 +40,10 @@ def _witten_bell(counts: np.ndarray, lower: np.ndarray) -> np.ndarray:
     return (counts + novelty * lower) / (counts.sum(axis=1, keepdims=True) + novelty)
 
 
-class DiscreteScores:
+class DiscreteCosts:
     """O under hard quantization, where scoring is looking up."""
 
-    def __init__(self, model: AcousticModel, features: Features) -> None:
+    def __init__(self, model: GaussianModel, features: Features) -> None:
         self._model, self._silent = model, features.silent
         self._codes = model.mixtures.codebooks.codes(features.values)[:, :, 0]
 

@@ -12,10 +12,12 @@ from typing import Any
 from decoder._base import store
 from decoder._base.files import write_text
 from decoder._base.text import read_lines, read_text
-from decoder.acoustic import AcousticModel, stored, write_acoustic
 from decoder.errors import InputError
 from decoder.lexicon import Pronunciation
-from decoder.models import FORMAT, UNFINISHED
+from decoder.sources.folder import FORMAT, UNFINISHED
+from decoder.sources.gaussian import stored
+from decoder.sources.gaussian.model import GaussianModel
+from decoder.sources.gaussian.stored import write_acoustic
 from decoder.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
@@ -76,7 +78,7 @@ class Folder:
         write_text(self.path / "lexicon.txt", "".join(" ".join(line) + "\n" for line in lines))
 
     def write_model(
-        self, model: AcousticModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
+        self, model: GaussianModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
     ) -> None:
         """A model `inside` the folder shares its lexicon and its `lm`. The description comes last."""
         write_acoustic(self.path / inside / "acoustic.bin", model)

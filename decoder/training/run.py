@@ -19,8 +19,7 @@ from decoder._base.cache import digest, file_digest
 from decoder._base.files import reading, writing
 from decoder._base.jobs import count_jobs
 from decoder._base.text import fold
-from decoder.acoustic import AcousticModel
-from decoder.acoustic.model import MAX_PHONES
+from decoder.acoustic.hmm_set import MAX_PHONES
 from decoder.alignment.dictionary import Dictionary, spoken_words
 from decoder.corpus.listings import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, command_of
@@ -28,7 +27,8 @@ from decoder.errors import DecoderError, InputError, StrPath
 from decoder.language import read_ngram, train_ngram
 from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lexicon import Pronunciation, read_lexicon
-from decoder.models import find_file
+from decoder.sources.folder import find_file
+from decoder.sources.gaussian.model import GaussianModel
 from decoder.training.batches import UNREADABLE, Example, in_order, make_batches
 from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Folder
 from decoder.training.schedule import Options, first_model, schedule
@@ -166,7 +166,7 @@ def _finish(
     )
 
 
-def _size(model: AcousticModel) -> str:
+def _size(model: GaussianModel) -> str:
     mixtures = model.mixtures
     if len(mixtures.weights) > 1:
         return f"{mixtures.num_states:,} states, {mixtures.weights.shape[1]:,} codewords a stream"

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic import AcousticModel
-from decoder.acoustic.model import POSITIONS
+from decoder.acoustic import HmmSet
+from decoder.acoustic.alphabet import POSITIONS
 from decoder.errors import OptionError
 from decoder.frontend import FrontEnd
+from decoder.sources.gaussian.model import GaussianModel
 from decoder.training import contexts, discrete, gaussians, tree
 from decoder.training.trainer import Trainer
 
@@ -46,7 +47,7 @@ class Step(NamedTuple):
     run: Callable[[Trainer], None]
 
 
-def first_model(phones: list[str], silence: int, noises: tuple[int, ...], rate: int) -> AcousticModel:
+def first_model(phones: list[str], silence: int, noises: tuple[int, ...], rate: int) -> GaussianModel:
     """Monophones that are all alike."""
     front_end = FrontEnd(
         sample_rate=rate,
@@ -67,16 +68,18 @@ def first_model(phones: list[str], silence: int, noises: tuple[int, ...], rate: 
     states = np.arange(size * contexts.HMM_STATES, dtype=np.int32).reshape(size, 1, -1)
     table = np.broadcast_to(states, (len(POSITIONS), size, size, size, contexts.HMM_STATES))
     tying, hmms, topologies = tree.distinct_hmms(table)
-    return AcousticModel(
+    return GaussianModel(
         front_end=front_end,
         mixtures=gaussians.flat_mixtures(states.size, front_end.dimensions),
-        phones=tuple(phones),
-        silence=silence,
-        noises=noises,
-        tying=tying,
-        states=hmms,
-        topologies=topologies,
-        transitions=contexts.transitions(np.zeros((2, states.size))),
+        hmms=HmmSet(
+            phones=tuple(phones),
+            silence=silence,
+            noises=noises,
+            tying=tying,
+            states=hmms,
+            topologies=topologies,
+            transitions=contexts.transitions(np.zeros((2, states.size))),
+        ),
     )
 
 

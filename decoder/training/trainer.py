@@ -12,21 +12,21 @@ from threading import Lock
 
 import numpy as np
 
-from decoder._base.cache import digest
-from decoder.acoustic import AcousticModel, Mixtures
+from decoder.acoustic import Mixtures
 from decoder.acoustic.adaptation import TransformStatistics
 from decoder.acoustic.selection import Selector
 from decoder.alignment.dictionary import Dictionary
-from decoder.alignment.graphs import Transcripts
-from decoder.alignment.scores import MixtureScores
-from decoder.alignment.speakers import speaker_transform
+from decoder.alignment.pronouncers import HmmPronouncer
 from decoder.alignment.viterbi import viterbi
+from decoder.cascades.settings import Settings
 from decoder.errors import DecoderError
 from decoder.frontend import Features, FrontEnd
 from decoder.frontend.quantization import train_codebooks
 from decoder.fst import Machine
 from decoder.fst.machine import pack_machine, unpack_machine
-from decoder.search import Settings
+from decoder.sources.gaussian.costs import MixtureCosts
+from decoder.sources.gaussian.model import GaussianModel
+from decoder.sources.gaussian.speakers import speaker_transform
 from decoder.training import contexts, discrete, gaussians, tree
 from decoder.training.batches import UNALIGNED, Batch, Result, in_order
 
@@ -43,7 +43,7 @@ class Trainer:
     batches: Sequence[Batch]
     dictionary: Dictionary
     jobs: int
-    model: AcousticModel
+    model: GaussianModel
     """From here down is all that a checkpoint holds."""
     adaptations: int = 0
     """How many times the speakers' transforms have been estimated."""
@@ -60,12 +60,12 @@ class Trainer:
 
     def start_flat(self) -> None:
         model = self.model
-        numbers = {phone: number for number, phone in enumerate(model.phones)}
+        numbers = {phone: number for number, phone in enumerate(model.hmms.phones)}
 
         @cache
         def spelling(word: str) -> list[int]:
             found = self.dictionary.find(word)
-            return [numbers[phone] for phone in found[0].phones] if found else list(model.noises)
+            return [numbers[phone] for phone in found[0].phones] if found else list(model.hmms.noises)
 
         def spread(batch: Batch) -> None:
             values, silent = batch.features(
@@ -97,9 +97,9 @@ class Trainer:
             for number, ((first, end), graph) in enumerate(spans):
                 own = Features(*(array[first:end] for array in features))
                 costs = (
-                    discrete.DiscreteScores(model, own).costs
+                    discrete.DiscreteCosts(model, own).costs
                     if discrete.is_discrete(model)
-                    else MixtureScores(model, selector, own).costs
+                    else MixtureCosts(model, selector, own).costs
                 )
                 for beam in _BEAMS:
                     path = viterbi(graph, costs, end - first, scale=1 / _SETTINGS.lm_weight, beam=beam)
@@ -124,7 +124,8 @@ class Trainer:
             aligned = batch.contexts()
             return contexts.transition_counts(self.model, aligned[aligned != UNALIGNED])
 
-        self.model = replace(self.model, transitions=contexts.transitions(np.asarray(sum(self._each(count)))))
+        transitions = contexts.transitions(np.asarray(sum(self._each(count))))
+        self.model = replace(self.model, hmms=replace(self.model.hmms, transitions=transitions))
 
     def quantize(self, size: int) -> None:
         """Make the model discrete, with codebooks of `size` codewords."""
@@ -159,7 +160,8 @@ class Trainer:
             )
         else:
             mixtures = gaussians.flat_mixtures(size, self.model.front_end.dimensions)
-        self.model = replace(self.model, tying=tying, states=states, topologies=topologies, mixtures=mixtures)
+        hmms = replace(self.model.hmms, tying=tying, states=states, topologies=topologies)
+        self.model = replace(self.model, hmms=hmms, mixtures=mixtures)
         self.estimate_transitions()
         self._start_densities()
 
@@ -290,9 +292,9 @@ class Trainer:
     def _graphs(self) -> Callable[[Batch], list[Machine]]:
         """Each example's graph. They are kept on disk for as long as the tree and the transitions last."""
         model, lock = self.model, Lock()
-        key = digest(model.tying, model.states, model.transitions)
+        key = model.hmms.digest
         words = (word for batch in self.batches for example in batch.examples for word in example.words)
-        shared = cache(lambda: Transcripts.of(model, self.dictionary, words, _SETTINGS))
+        shared = cache(lambda: HmmPronouncer(model.hmms, self.dictionary, _SETTINGS).graphs(words))
 
         def graphs(batch: Batch) -> list[Machine]:
             prefixes = [f"{number}." for number in range(len(batch.examples))]

@@ -11,7 +11,7 @@ from itertools import combinations, count
 
 import numpy as np
 
-from decoder.acoustic.model import POSITIONS
+from decoder.acoustic.alphabet import POSITIONS
 
 FEWEST_FRAMES = 80
 """In a leaf."""

@@ -9,7 +9,6 @@ from functools import cache, partial
 import numpy as np
 
 from decoder._base.progress import progress
-from decoder.alignment.speakers import Profile
 from decoder.corpus import Utterance
 from decoder.corpus.batch import run_batch
 from decoder.corpus.listings import Corpus, utterances_of
@@ -17,7 +16,10 @@ from decoder.corpus.scoring import word_errors
 from decoder.corpus.speakers import enrolments, learn_profiles
 from decoder.errors import DecoderError
 from decoder.lattice import best_path, rescore
-from decoder.recognizer import Recognizer
+from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.recognizer import Recognizer, engine_of
+from decoder.recognition.transcript import joined
+from decoder.sources.scorer import Profile
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +36,7 @@ class Tuning:
     lm_weights: tuple[float, ...]
     word_penalties: tuple[float, ...]
     wers: np.ndarray
-    """In percent, with a row for each language weight."""
+    """The error rates in percent, with a row for each language weight."""
     failed: tuple[str, ...]
     """The IDs that could not be decoded. They do not count."""
 
@@ -46,7 +48,7 @@ class Tuning:
 
     @property
     def wer(self) -> float:
-        """With those settings."""
+        """The word error rate with those settings."""
         return float(self.wers[self._best])
 
     @property
@@ -76,18 +78,18 @@ def tune(recognizer: Recognizer, corpus: Corpus, *, jobs: int | None = None) -> 
 
     The corpus needs transcripts, and speakers that the model was not trained on.
     """
-    settings, sources = recognizer.settings, recognizer._sources
-    utterances = [entry for entry in utterances_of(corpus, sources.encoding) if entry.text is not None]
+    engine = engine_of(recognizer)
+    settings, options = engine.settings, engine.options
+    listed = utterances_of(corpus, options.encoding, scores=options.takes_scores)
+    utterances = [entry for entry in listed if entry.text is not None]
     if settings.lattice_beam < _LATTICE_BEAM:
-        recognizer = Recognizer(
-            replace(sources, settings={**sources.settings, "lattice_beam": _LATTICE_BEAM})
-        )
+        engine = Engine(replace(options, settings={**options.settings, "lattice_beam": _LATTICE_BEAM}))
     weights = tuple(float(f"{settings.lm_weight * factor:.3g}") for factor in _FACTORS)
     penalties = tuple((settings.word_penalty + _SHIFTS).round(3).tolist())
-    profiles = dict(learn_profiles(recognizer, enrolments(recognizer, utterances), jobs=jobs))
+    profiles = dict(learn_profiles(engine, enrolments(engine, utterances), jobs=jobs))
     work = partial(_errors, profiles=profiles, weights=weights, penalties=penalties)
     errors, words, failed = np.zeros((len(weights), len(penalties))), 0, []
-    run = run_batch(work, utterances, recognizer, jobs=jobs)
+    run = run_batch(work, utterances, engine, jobs=jobs)
     with progress("Tuning", len(utterances)) as advance, closing(run):
         for outcome in run:
             advance(1)
@@ -108,7 +110,7 @@ def tune(recognizer: Recognizer, corpus: Corpus, *, jobs: int | None = None) -> 
 
 
 def _errors(
-    recognizer: Recognizer,
+    engine: Engine,
     utterance: Utterance,
     *,
     profiles: dict[str, Profile],
@@ -117,7 +119,7 @@ def _errors(
 ) -> np.ndarray:
     with utterance.open() as recording:
         profile = profiles.get(utterance.speaker or "")
-        lattice = recognizer.transcribe(recording, lattices=True, profile=profile).lattices[-1]
+        lattice = joined(engine.transcribe(recording, Wanted(lattices=True), profile=profile)).lattices[-1]
 
     @cache
     def errors_of(labels: tuple[int, ...]) -> int:
@@ -126,7 +128,7 @@ def _errors(
         )
 
     def errors_at(weight: float, penalty: float) -> int:
-        rescored = rescore(lattice, lm_weight=weight, word_penalty=penalty - recognizer.settings.word_penalty)
+        rescored = rescore(lattice, lm_weight=weight, word_penalty=penalty - engine.settings.word_penalty)
         return errors_of(tuple(rescored.labels[best_path(rescored)].tolist()))
 
     return np.array([[errors_at(weight, penalty) for penalty in penalties] for weight in weights])

@@ -8,7 +8,7 @@ from pathlib import Path
 from decoder._base.text import read_lines
 from decoder.inference import Cascade, Example
 from decoder.lexicon import read_lexicon
-from decoder.models import find_file
+from decoder.sources.folder import find_file
 from recipes.cascades.task import Task, accuracy, speller, stage
 
 PAIRS = 2684

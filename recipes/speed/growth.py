@@ -8,7 +8,7 @@ import soundfile
 from decoder.corpus import Utterance
 from decoder.language import read_ngram
 from decoder.lexicon import read_lexicon
-from decoder.models import find_file
+from decoder.sources.folder import find_file
 from recipes._measure import run_decoder
 
 RATE = 16000

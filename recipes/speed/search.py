@@ -13,10 +13,10 @@ from decoder import Recognizer
 from decoder.corpus import Utterance
 from decoder.fst import write_machine
 from decoder.lattice import best_path, prune
-from decoder.search.frames import FrameSearch
+from decoder.search.frame_join import FrameSearch
+from decoder.search.frontier import Beams
 from decoder.search.graph import NO_GRAPH
-from decoder.search.stages import Stage
-from decoder.search.tokens import Beams
+from decoder.search.stages import SearchStage
 from recipes._measure import Clock
 
 BEAMS = (9.0, 11.0, 13.0)
@@ -24,7 +24,7 @@ LATTICE_BEAM, BEAM_WITH_LATTICES = 6.0, 11.0
 UTTERANCES = 6
 
 
-def ours(stage: Stage, costs: np.ndarray, beam: float, lattice_beam: float) -> tuple[list[int], int]:
+def ours(stage: SearchStage, costs: np.ndarray, beam: float, lattice_beam: float) -> tuple[list[int], int]:
     """The best path's words, and the live tokens summed over the frames."""
     search = FrameSearch(stage.graph, NO_GRAPH, Beams(beam, 1 << 31, np.inf, lattice_beam), 1.0)
     for first in range(0, len(costs), 32):
@@ -56,7 +56,7 @@ def measure(utterances: list[Utterance], folder: Path) -> list[dict]:
     import kaldi_decoder
     import kaldifst
 
-    engine = Recognizer.load(order="(O(ACD))M")._audio
+    engine = Recognizer.load("en-us", order="(O(ACD))M")._engine
     stage = engine.pipeline.stages[0]
     write_machine(folder / "graph.fst", stage.graph.machine())
     graph = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(folder / "graph.fst")))
@@ -66,8 +66,7 @@ def measure(utterances: list[Utterance], folder: Path) -> list[dict]:
     work, agreed = Counter[tuple[float, float]](), Counter[tuple[float, float]]()
     chosen, frames = utterances[:: max(1, len(utterances) // UTTERANCES)][:UTTERANCES], 0
     for utterance in chosen:
-        features = engine.acoustic.front_end.features(utterance.samples(16000))
-        costs = np.vstack(list(engine.scores(features)))
+        costs = engine.scorer.matrix(utterance.samples(16000))
         costs = (costs - costs.min(axis=1, keepdims=True)) / np.float32(engine.pipeline.settings.lm_weight)
         negated = -costs
         scores, frames = kaldi_decoder.DecodableCtc(negated), frames + len(costs)

@@ -11,8 +11,8 @@ import pocketsphinx
 
 from decoder import Recognizer
 from decoder._base.progress import progress
-from decoder._engine import Wanted
 from decoder.corpus import Utterance, score
+from decoder.recognition.engine import Wanted
 from recipes._measure import Clock
 
 RATE = 16000
@@ -51,17 +51,17 @@ def ours(
     recognizer: Recognizer, clips: list[np.ndarray], clock: Clock, *, confidence: bool = False
 ) -> list[str]:
     """`Recognizer.transcribe`, taken apart where it is one pass, so that each part can be timed."""
-    engine, wanted = recognizer._audio, Wanted(confidence)
+    engine, wanted = recognizer._engine, Wanted(confidence)
     if engine.uses_profiles:
         with clock.on("all"):
             options: dict[str, Any] = {"sample_rate": RATE, "confidence": confidence}
             profile = recognizer.profile(clips, sample_rate=RATE)
             return [recognizer.transcribe(samples, profile=profile, **options).text for samples in clips]
-    texts, alternatives = [], engine.needs_alternatives(wanted)
+    texts, alternatives = [], engine.needs_lattice(wanted)
     for samples in clips:
         with clock.on("all"):
             with clock.on("front end"):
-                scores = engine.scores(engine.acoustic.front_end.features(samples))
+                scores = iter(engine.scorer.costs(samples))
             with clock.on("search"):
                 search = engine.pipeline.start(alternatives=alternatives)
             while True:
@@ -73,7 +73,7 @@ def ours(
                     search.advance(costs)
             with clock.on("lattice"):
                 decoded = engine.pipeline.finish(search, alternatives=alternatives)
-                texts.append(engine.transcript(decoded, wanted, offset=0, duration=0).text)
+                texts.append(engine.transcript(decoded, wanted, start=0, duration=0).text)
     return texts
 
 

@@ -6,10 +6,12 @@ import pocketsphinx
 import pytest
 
 from decoder import DecoderError, InputError, Recognizer
-from decoder.acoustic import read_sphinx
 from decoder.frontend import read_audio
-from decoder.models import find_model
+from decoder.sources.folder import find_model
+from decoder.sources.gaussian.sphinx import read_sphinx
+from decoder.sources.gaussian.sphinx.definition import read_definition
 from tests.conftest import ROOT
+from tests.corpus import fox
 
 
 def raw(path):
@@ -18,10 +20,14 @@ def raw(path):
 
 def test_english_has_its_published_size():
     model = read_sphinx(find_model("en-us").files["acoustic"])
-    assert (len(model.phones), model.mixtures.num_states, len(model.states)) == (42, 5126, 29324)
-    assert [model.phones[phone] for phone in (model.silence, *model.noises)] == ["SIL", "+NSN+", "+SPN+"]
-    centres = np.broadcast_to(np.arange(42)[:, None], model.tying.shape)
-    assert (model.mixtures.books[model.states[model.tying]] == centres[..., None]).all()
+    assert (len(model.hmms.phones), model.mixtures.num_states, len(model.hmms.states)) == (42, 5126, 29324)
+    assert [model.hmms.phones[phone] for phone in (model.hmms.silence, *model.hmms.noises)] == [
+        "SIL",
+        "+NSN+",
+        "+SPN+",
+    ]
+    centres = np.broadcast_to(np.arange(42)[:, None], model.hmms.tying.shape)
+    assert (model.mixtures.books[model.hmms.states[model.hmms.tying]] == centres[..., None]).all()
 
 
 def test_english_state_scores_follow_pocketsphinx(tmp_path):
@@ -39,8 +45,20 @@ def test_english_state_scores_follow_pocketsphinx(tmp_path):
     dump = next(tmp_path.glob("*.sen")).read_bytes()
     theirs = np.frombuffer(dump[dump.index(b"endhdr\n") + 11 :], "<i2").reshape(-1, 5127)[:, 1:]
     ours = model.costs(model.front_end.features(samples))
-    best = [np.sort(costs - costs.min(axis=1, keepdims=True))[30:270, :300] for costs in (ours, theirs)]
-    assert np.abs(best[0] - 1024 * np.log(1.0001) * best[1]).mean() < 0.6
+    definition = read_definition(folder / "mdef")
+    their_states = np.empty(5126, int)  # We number the states anew, so each is found by its HMM.
+    their_states[model.hmms.states] = definition.states
+    ours, theirs = (
+        (costs - costs.min(axis=1, keepdims=True))[30:270]
+        for costs in (ours, 1024 * np.log(1.0001) * theirs[:, their_states])
+    )
+    near = np.argsort(ours)[:, :300]
+
+    def difference(costs):
+        return np.abs(np.take_along_axis(ours - costs, near, axis=1)).mean()
+
+    print(difference(theirs), difference(np.roll(theirs, 1, axis=1)))
+    assert difference(theirs) < 1 < difference(np.roll(theirs, 1, axis=1))
 
 
 def test_a_semi_continuous_model_recognizes_digits(sphinx_data):
@@ -100,3 +118,16 @@ def test_damaged_files_give_only_our_errors(name, sphinx_data, tmp_path):
                 model = read_sphinx(folder)
                 model.costs(model.front_end.features(random.normal(size=2000).astype("f4")))
         path.write_bytes(sound)
+
+
+def test_word_times_count_frames_by_the_rounded_hop(tmp_path):
+    """At 22,050 Hz a hundredth of a second is rounded to 221 samples, which adds 80 ms in 34 s."""
+    acoustic = find_model("en-us").files["acoustic"]
+    description = (
+        f"format = 1\n[files]\nacoustic = '{acoustic}'\n[front_end]\nsample_rate = 22050\nfft_size = 0"
+    )
+    (tmp_path / "model.toml").write_text(description)
+    recognizer = Recognizer.load(tmp_path, **fox.FILES)
+    late = np.concatenate([np.zeros(32 * fox.RATE, "f4"), fox.clip()])
+    first, last = (recognizer.transcribe(x, sample_rate=fox.RATE).words[-1] for x in (fox.clip(), late))
+    assert last.start - first.start == pytest.approx(32, abs=0.025)

@@ -4,7 +4,7 @@ from contextlib import suppress
 import pytest
 
 from decoder import DecoderError, InputError
-from decoder.acoustic.speller import Speller
+from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import load_tokens
 
 FORMS = {

@@ -7,8 +7,7 @@ import pytest
 
 from decoder import Aligner, DecoderError, OptionError
 from decoder.alignment.dictionary import Dictionary, spoken_words
-from decoder.alignment.graphs import Transcripts
-from decoder.alignment.scores import MatrixScores
+from decoder.alignment.frame_costs import PieceCosts
 from decoder.alignment.timing import align
 from decoder.corpus import read_corpus
 from decoder.lexicon import Pronunciation
@@ -38,17 +37,15 @@ def test_times_are_those_of_recognition_and_phones_fill_the_words(aligner):
     assert not alignment.misfits and not alignment.unknown
 
 
-def test_a_matrix_of_scores_aligns_alike(aligner):
-    acoustic, words, settings = aligner._acoustic, fox.WORDS.split(), aligner._settings
-    graph = Transcripts.of(acoustic, aligner._dictionary, words, settings).graph(words)
-    matrix = acoustic.costs(acoustic.front_end.features(fox.clip()))
-    alignment, expected = (
-        align(graph, words, MatrixScores(matrix), settings, 100),
-        aligner.align(fox.clip(), words, sample_rate=fox.RATE),
-    )
+def test_scoring_only_the_reachable_states_changes_nothing(aligner):
+    words, pronouncer, model = fox.WORDS.split(), aligner._pronouncer, aligner._scorer.model
+    matrix = model.costs(model.front_end.features(fox.clip()))
+    graph, costs = pronouncer.graphs(words).graph(words), PieceCosts(lambda _: matrix)
+    alignment = align(graph, words, costs, aligner._settings, 100, phones=pronouncer.phones)
+    expected = aligner.align(fox.clip(), words, sample_rate=fox.RATE)
     np.testing.assert_array_equal(times(alignment.words), times(expected.words))
     assert alignment.cost == pytest.approx(expected.cost, abs=0.1)
-    assert alignment.phones == ()
+    assert [phone[:3] for phone in alignment.phones] == [phone[:3] for phone in expected.phones]
 
 
 def test_prose_and_unknown_words_keep_their_spelling(aligner):

@@ -12,11 +12,11 @@ import pytest
 import soxr
 
 from decoder import OptionError
-from decoder._loading import Sources
 from decoder.cli._model import _settings
 from decoder.cli._results import protect_corpus
 from decoder.corpus import read_corpus
 from decoder.lattice import best_words, read_stages
+from decoder.sources.options import LoadOptions
 from tests.corpus import fox
 
 
@@ -129,7 +129,7 @@ def test_no_file_of_the_corpus_or_the_model_is_written_over(tmp_path, monkeypatc
     for file, text in {name: "", "out": "", "data/wav.scp": "a a.raw", "x.fileids": "b"}.items():
         Path(file).write_text(text)
     inputs = ["data", "x.fileids"]
-    given = Sources(lexicon="my.dict"), inputs, read_corpus(inputs)
+    given = LoadOptions(lexicon="my.dict"), inputs, read_corpus(inputs)
     protect_corpus("out", *given)
     with pytest.raises(OptionError, match="is an input"):
         protect_corpus(name, *given)

@@ -11,13 +11,13 @@ from tests.corpus import fox
 
 
 def test_outcomes_keep_their_order_and_failures_their_place():
-    def work(recognizer, number):
+    def work(engine, number):
         time.sleep(0.02 * (number % 3 == 0))
         if number == 4:
             raise InputError("four", "is bad")
         return 60 // number
 
-    outcomes = list(run_batch(work, range(20), fox.recognizer(), jobs=3))
+    outcomes = list(run_batch(work, range(20), fox.recognizer()._engine, jobs=3))
     assert [each.value for each in outcomes] == [None if n in (0, 4) else 60 // n for n in range(20)]
     assert [each.task for each in outcomes if each.error] == [0, 4]
     assert str(outcomes[4].error) == "four: is bad"
@@ -61,13 +61,13 @@ def test_a_cluster_writes_what_threads_do_though_a_worker_is_killed(cli, cluster
 
 
 def test_workers_load_once_and_a_deadly_task_fails_alone(cluster):
-    def work(recognizer, number):
+    def work(engine, number):
         if number == 3:
             os._exit(1)
-        recognizer.uses = getattr(recognizer, "uses", 0) + 1
-        return os.getpid(), recognizer.uses
+        engine.uses = getattr(engine, "uses", 0) + 1
+        return os.getpid(), engine.uses
 
-    outcomes = list(run_batch(work, range(12), fox.recognizer(), scheduler=cluster.scheduler.address))
+    outcomes = list(run_batch(work, range(12), fox.recognizer()._engine, scheduler=cluster.scheduler.address))
     assert [each.task for each in outcomes if each.error] == [3]
     assert len({each.value for each in outcomes}) == 12
 
@@ -76,7 +76,7 @@ def test_a_malformed_address_is_refused_before_a_client_is_made(cluster, monkeyp
     monkeypatch.setattr("distributed.Client", pytest.fail)
     for address in ("", "tcp://127.0.0.1:port", "127.0.0.1"):
         with pytest.raises(OptionError, match="no scheduler's address"):
-            list(run_batch(print, [1], fox.recognizer(), scheduler=address))
+            list(run_batch(print, [1], fox.recognizer()._engine, scheduler=address))
 
 
 def test_a_worker_with_other_model_files_stops_the_run(cluster, tmp_path):
@@ -85,4 +85,6 @@ def test_a_worker_with_other_model_files_stops_the_run(cluster, tmp_path):
     recognizer = Recognizer.load(lexicon=fox.FILES["lexicon"], lm=lm)
     lm.write_text(fox.FILES["lm"].read_text())
     with pytest.raises(DecoderError, match="other model files"):
-        list(run_batch(lambda recognizer, task: task, [1], recognizer, scheduler=cluster.scheduler.address))
+        list(
+            run_batch(lambda engine, task: task, [1], recognizer._engine, scheduler=cluster.scheduler.address)
+        )

@@ -79,7 +79,7 @@ def test_a_full_disk_leaves_the_old_output_and_the_run_resumes(cli, corpus, expe
 def test_only_results_of_the_same_settings_and_audio_are_reused(tmp_path):
     def resumed(recognizer, request):
         journal = Journal(tmp_path / "journal")
-        run = Transcription(recognizer, read_corpus(path), request, on_error=print, journal=journal)
+        run = Transcription(recognizer._engine, read_corpus(path), request, on_error=print, journal=journal)
         results.append([piece for _, pieces in run for piece in pieces])
         journal.close(keep=True)
         return run.tally.resumed_seconds

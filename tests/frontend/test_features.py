@@ -4,9 +4,9 @@ import pocketsphinx
 import pytest
 
 from decoder import OptionError
-from decoder.acoustic.sphinx.settings import read_front_end
 from decoder.frontend import FrontEnd, read_audio
-from decoder.models import find_model
+from decoder.sources.folder import find_model
+from decoder.sources.gaussian.sphinx.settings import read_front_end
 from tests.conftest import ROOT
 
 SAMPLES = read_audio(ROOT / "egs" / "hello.wav", 16000)

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import log_softmax, softmax
 
 from decoder import DecoderError, InputError, OptionError
-from decoder.frontend.scores import WORST, as_costs, list_matrices, read_matrix
+from decoder.frontend.matrix import WORST, as_costs, list_matrices, read_matrix
 
 LOGITS = np.random.default_rng(0).normal(0, 3, (9, 4)).astype("f4")
 

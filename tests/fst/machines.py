@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from decoder.fst import BOOLEAN, LOG, PROBABILITY, TROPICAL, Machine, convert
+from tests.conftest import package
 
 SEMIRINGS = [TROPICAL, LOG, PROBABILITY, BOOLEAN]
 every_semiring = pytest.mark.parametrize("semiring", SEMIRINGS, ids=repr)
@@ -126,7 +127,7 @@ def assert_same(first, second, tolerance=1e-5, length=3):
 
 
 def openfst():
-    return pytest.importorskip("pywrapfst")
+    return package("pywrapfst")
 
 
 def to_peer(machine):

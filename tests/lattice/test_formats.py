@@ -14,6 +14,7 @@ from decoder._base import store
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.fst import Symbols
 from decoder.lattice import stored
+from tests.conftest import package
 from tests.lattice.samples import build, described, random_lattice, speech, strings
 
 STORED = Path(__file__).parent.parent / "stored"
@@ -128,7 +129,7 @@ def test_htk_with_words_on_nodes(read):
 
 
 def test_pocketsphinx_lattices(tmp_path, sphinx_data):
-    peer = pytest.importorskip("pocketsphinx").Decoder(loglevel="FATAL")
+    peer = package("pocketsphinx").Decoder(loglevel="FATAL")
     peer.start_utt()
     peer.process_raw((sphinx_data / "goforward.raw").read_bytes(), full_utt=True)
     peer.end_utt()

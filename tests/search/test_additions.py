@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
+from decoder.cascades.hmm import HmmCascade
 from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.lattice import best_words, determinize, nbest
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.additions import additions_of
 from decoder.search import spelling
-from decoder.search.hmm_cascade import HmmCascade
 from decoder.search.pipeline import Pipeline
 from tests.search import toy as toys
 from tests.search.toy import Toy
@@ -113,6 +113,6 @@ def test_a_grammar_that_is_not_deterministic_refuses_boosts():
     toy, words = Toy(0), Symbols(["<eps>", "a"])
     arcs = [0, 0], [1, 2], [1, 1], [1, 1], [0, 1]
     grammar = Machine.from_arcs(*arcs, [np.inf, 0, 0], input_symbols=words, output_symbols=words)
-    cascade = HmmCascade(toy.acoustic, lambda: toys.LEXICON, lambda: grammar, toy.settings)
+    cascade = HmmCascade(toy.hmms, lambda: toys.LEXICON, lambda: grammar, toy.settings)
     with pytest.raises(DecoderError, match="cannot be boosted"):
         Pipeline(cascade.with_additions(additions_of({}, {"a": 1}, ())), toy.settings, 100)

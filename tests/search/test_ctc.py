@@ -2,19 +2,19 @@
 
 import itertools
 import math
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
-from decoder._engine import Wanted
-from decoder._scores import ScoreEngine
+from decoder import Recognizer
 from decoder.acoustic import ctc
 from decoder.acoustic.tokens import load_tokens
-from decoder.frontend.scores import as_costs
+from decoder.cascades.ctc.cascade import CTC_SETTINGS, CtcCascade
+from decoder.frontend.matrix import as_costs
 from decoder.fst import Machine, compose, total_weight
 from decoder.language import train_ngram
 from decoder.lexicon import Pronunciation
-from decoder.search.ctc_cascade import CTC_SETTINGS, CtcCascade
 from decoder.search.pipeline import Pipeline
 
 FRAMES = 6
@@ -45,7 +45,7 @@ class Case:
         return CtcCascade(self.tokens, lambda: entries, lambda: self.ngram, settings)
 
     def transcribe(self, order):
-        return engine(self.cascade(order)).decode(self.logits, Wanted(nbest=5, lattices=True))
+        return engine(self.cascade(order)).transcribe(self.logits, nbest=5, lattices=True)
 
     def enumerate(self):
         """Each text's least cost, and the frames of its words."""
@@ -101,10 +101,10 @@ def _last(pair):
 
 
 def engine(cascade):
-    pipeline = Pipeline(cascade, cascade.settings, 1)
-    return ScoreEngine(
-        pipeline=pipeline, fingerprint="", tokens=cascade.tokens, token_cost=cascade.token_cost
-    )
+    """A recognizer of scores, one frame a second, that searches this cascade."""
+    recognizer = Recognizer.load(tokens=cascade.tokens.names, frame_rate=1, **asdict(cascade.settings))
+    recognizer._engine.pipeline = Pipeline(cascade, cascade.settings, 1)
+    return recognizer
 
 
 @pytest.mark.parametrize("widest", [256, 2])
@@ -164,7 +164,7 @@ def test_without_a_language_model_the_best_token_string_is_given(names):
         logits[random.random(40) < 0.3, 0] += 20
         tokens = [names[token] for token, _ in itertools.groupby(logits.argmax(axis=1)) if token]
         text = (" " * ("中" in names)).join(tokens).replace("|", " ").replace("▁", " ")
-        assert free.decode(logits, Wanted(confidence=False)).text == " ".join(text.split())
+        assert free.transcribe(logits, confidence=False).text == " ".join(text.split())
 
 
 def test_merging_sure_frames_keeps_costs_and_times():
@@ -184,7 +184,7 @@ def test_a_large_vocabulary_gives_far_fewer_arcs_than_pairs_of_tokens():
     tokens = load_tokens(["<blk>", *(f"▁{piece}" for piece in pieces), *pieces])
     ngram = train_ngram([[word] for word in [*pieces, "abcabc"]], order=1)
     large = engine(CtcCascade(tokens, None, lambda: ngram, CTC_SETTINGS))
-    assert len(large.pipeline.stages[0].graph.arcs) < len(tokens.names) ** 2 / 10
+    assert len(large._engine.pipeline.stages[0].graph.arcs) < len(tokens.names) ** 2 / 10
     said = ["▁abc", "▁abc", "<blk>", "▁abc", "abc", "▁mmm", "aaa", "aaa", "<blk>", "aaa"]
     logits = 30 * np.eye(len(tokens.names), dtype="f4")[[tokens.names.index(name) for name in said]]
-    assert large.decode(logits, Wanted()).text == "abc abcabc mmmaaaaaa"
+    assert large.transcribe(logits).text == "abc abcabc mmmaaaaaa"

@@ -11,7 +11,7 @@ from decoder.search.orders import bracketings, written
 from tests.search.toy import Toy
 
 ORDERS = ["integrated", "lazy", "staged", *map(written, bracketings("OACDM"))]
-CASES = [(0, 8, False), (1, 9, False), (2, 4, True)]
+CASES = [(0, 8, False), (1, 9, False), (2, 4, True), (3, 5, False, True)]
 
 
 @cache

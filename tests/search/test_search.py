@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from decoder import LimitError, OptionError, Settings
+from decoder.cascades.hmm import HmmCascade
+from decoder.cascades.settings import of_stage
 from decoder.errors import DecoderError
 from decoder.fst import Machine
 from decoder.language import phrase_grammar
 from decoder.lattice import best_words, nbest
 from decoder.search import frames, tokens
 from decoder.search.graph import pack
-from decoder.search.hmm_cascade import HmmCascade
 from decoder.search.orders import parse_order, written
 from decoder.search.pipeline import Pipeline
-from decoder.search.settings import of_stage
 from tests.search.toy import LEXICON, Toy
 
 
@@ -90,7 +90,7 @@ def test_a_dense_lattice_is_narrowed():
 def test_audio_too_short_for_the_grammar_is_partial(order, length):
     toy = Toy(9, frames=length)
     settings = toy.settings.changed({"order": order})
-    cascade = HmmCascade(toy.acoustic, lambda: LEXICON, lambda: phrase_grammar(["ab ab ab"]), settings)
+    cascade = HmmCascade(toy.hmms, lambda: LEXICON, lambda: phrase_grammar(["ab ab ab"]), settings)
     last = Pipeline(cascade, settings, 100).decode(lambda: [toy.scores]).last
     assert last.partial
     assert last.fault() is None
@@ -103,7 +103,7 @@ def test_a_stage_that_prunes_everything_away_is_retried_and_says_so(caplog):
     outcomes = []
     for beam in np.geomspace(0.5, 30, 12):
         settings = toy.settings.changed({"order": "staged", "stage_beam": beam})
-        cascade = HmmCascade(toy.acoustic, lambda: LEXICON, lambda: phrase_grammar(["cab a cab"]), settings)
+        cascade = HmmCascade(toy.hmms, lambda: LEXICON, lambda: phrase_grammar(["cab a cab"]), settings)
         caplog.clear()
         with caplog.at_level(logging.WARNING):
             last = Pipeline(cascade, settings, 100).decode(lambda: [toy.scores]).last

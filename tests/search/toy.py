@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from decoder.acoustic import AcousticModel, Mixtures
-from decoder.frontend import Codebooks, FrontEnd
+from decoder.acoustic import HmmSet
+from decoder.acoustic.hmm_set import NO_DENSITY
+from decoder.cascades.hmm import HmmCascade
+from decoder.cascades.settings import Settings
 from decoder.language import train_ngram
 from decoder.lexicon import Pronunciation
-from decoder.search import Settings
-from decoder.search.hmm_cascade import HmmCascade
 from decoder.search.pipeline import Pipeline
 
 PHONES = ("SIL", "a", "b", "c")
@@ -35,7 +35,7 @@ VARIANTS, LENGTH = 3, 2
 
 
 class Toy:
-    def __init__(self, seed, frames=8, skips=False):
+    def __init__(self, seed, frames=8, skips=False, irregular=False):
         random = np.random.default_rng(seed)
         size = len(PHONES)
         tying = random.integers(VARIANTS, size=(4, size, size, size)) + VARIANTS * np.arange(size)[:, None]
@@ -43,17 +43,25 @@ class Toy:
         transitions = np.triu(random.uniform(0.1, 1, (size, LENGTH, LENGTH + 1)))
         transitions[:, 0, 2] *= skips
         num_states = size * VARIANTS * LENGTH
-        codebooks = Codebooks(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), (1,))
-        self.acoustic = AcousticModel(
-            front_end=FrontEnd(),
-            mixtures=Mixtures(codebooks, np.zeros(num_states, int), np.ones((1, 1, num_states), "f4")),
+        states = np.arange(num_states).reshape(-1, LENGTH)
+        loops = None
+        if (
+            irregular
+        ):  # `a` has one state, loops have densities of their own, and `c` sounds just as `b` does.
+            transitions[1] = [[0.6, 0, 0.4], [0, 0, 0]]
+            loops = random.integers(num_states, size=states.shape)
+            for table in (states, loops):
+                table[VARIANTS : 2 * VARIANTS, 1] = NO_DENSITY
+            tying[:, :, 3] = tying[:, :, 2]
+        self.hmms = HmmSet(
             phones=PHONES,
             silence=0,
             noises=(),
             tying=tying,
-            states=np.arange(num_states).reshape(-1, LENGTH),
+            states=states,
+            loops=loops,
             topologies=np.repeat(np.arange(size), VARIANTS),
-            transitions=transitions / transitions.sum(axis=2, keepdims=True),
+            transitions=transitions / np.maximum(transitions.sum(axis=2, keepdims=True), 1e-9),
         )
         text = [list(random.choice(WORDS, random.integers(1, 4))) for _ in range(12)]
         self.ngram = train_ngram([WORDS, *text], order=3)
@@ -63,7 +71,7 @@ class Toy:
         )
 
     def cascade(self, **changes):
-        return HmmCascade(self.acoustic, lambda: LEXICON, lambda: self.ngram, self.settings.changed(changes))
+        return HmmCascade(self.hmms, lambda: LEXICON, lambda: self.ngram, self.settings.changed(changes))
 
     def pipeline(self, **changes):
         cascade = self.cascade(**changes)
@@ -74,7 +82,7 @@ class Toy:
 
     def enumerate(self):
         """For each word string, its least cost and the (word, start, end) that give it."""
-        shortest = 1 if self.acoustic.transitions[0, 0, 2] else LENGTH
+        shortest = 1 if self.hmms.transitions[:, 0, 2].any() else LENGTH
         best = {}
         for entries in _sequences(len(self.scores) // shortest):
             words = tuple(entry.word for entry in entries if entry)
@@ -93,22 +101,27 @@ class Toy:
             phones += map(PHONES.index, spelling)
             places += "s" if len(spelling) == 1 else "b" + "i" * (len(spelling) - 2) + "e"
         phones.append(0)
-        hmms = [self.acoustic.tying["ibes".index(p), *phones[i : i + 3]] for i, p in enumerate(places)]
-        paths = {(0, 0): (0.0, (0,))}  # By the phone and state that take the next frame.
+        hmms = [self.hmms.tying["ibes".index(p), *phones[i : i + 3]] for i, p in enumerate(places)]
+        paths = {
+            (0, 0, False): (0.0, (0,))
+        }  # By the phone and state of the next frame, and whether it loops.
         for frame, scores in enumerate(self.scores.tolist()):
             moved = {}
-            for (index, state), (cost, starts) in paths.items():
+            for (index, state, loops), (cost, starts) in paths.items():
                 if index == len(hmms):
                     continue
-                cost += scores[self.acoustic.states[hmms[index], state]] / self.settings.lm_weight
-                for to, chance in enumerate(self.acoustic.transitions[phones[index + 1], state].tolist()):
+                densities = self.hmms.loop_densities if loops else self.hmms.states
+                cost += scores[densities[hmms[index], state]] / self.settings.lm_weight
+                for to, chance in enumerate(
+                    self.hmms.transitions[self.hmms.topologies[hmms[index]], state].tolist()
+                ):
                     if chance:
-                        key = (index, to) if to < LENGTH else (index + 1, 0)
+                        key = (index, to, to == state) if to < LENGTH else (index + 1, 0, False)
                         begins = to == LENGTH and index + 1 < len(hmms) and places[index + 1] in "bs"
                         total = cost - self.settings.transition_scale * math.log(chance)
                         moved[key] = min(moved.get(key, (math.inf,)), (total, starts + (frame + 1,) * begins))
             paths = moved
-        return paths.get((len(hmms), 0), (math.inf, ()))
+        return paths.get((len(hmms), 0, False), (math.inf, ()))
 
 
 def _sequences(max_phones):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from decoder import OptionError, fst
-from decoder.segment import Token, sources
+from decoder.segment import Token
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.names import good_turing
 
@@ -87,10 +87,12 @@ def test_derived_words_cost_what_the_paper_says(segmenter, model):
 
 
 def test_unseen_characters_by_radical(model):
-    assert [sources.radical(character) for character in "玲銀草病鼯一龠"] == list("玉金艸疒鼠一龠")
+    assert [character_data.radical(character) for character in "玲銀草病鼯一龠"] == list("玉金艸疒鼠一龠")
     seconds = [name[-1] for name in model.examples["name"] if len(name.split()[-1]) == 2]
     estimates = good_turing(seconds)
-    unseen = {sources.radical(c): estimates[c] for c in estimates.keys() - set(seconds) if "一" <= c <= "龥"}
+    unseen = {
+        character_data.radical(c): estimates[c] for c in estimates.keys() - set(seconds) if "一" <= c <= "龥"
+    }
     assert unseen["玉"] > unseen["疒"] > 0
     assert unseen["艸"] > unseen["鼠"] > 0
     assert math.fsum(estimates.values()) == pytest.approx(1)

@@ -11,11 +11,12 @@ from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
 from decoder.corpus.journal import Journal
 from decoder.corpus.transcription import Request, Transcription
-from decoder.models import UNFINISHED, find_model, save_settings
+from decoder.recognition.transcript import joined
+from decoder.sources.folder import UNFINISHED, find_model, save_settings
+from decoder.sources.gaussian.source import read_model
 from decoder.training import Trained, Tuning, train, tune
 from decoder.training.batches import Example, make_batches
 from decoder.training.folder import Folder
-from decoder.transcript import joined
 from tests.training import tones
 
 OPTIONS = {"states": 24, "gaussians": 2}
@@ -159,7 +160,7 @@ def test_batches_stay_small_however_much_one_speaker_says(tmp_path):
 
 
 def test_training_sees_the_features_that_decoding_does(models, tmp_path):
-    front_end, random = find_model(models / "gmm").acoustic_model().front_end, np.random.default_rng(0)
+    front_end, random = read_model(find_model(models / "gmm")).front_end, np.random.default_rng(0)
     clips = [np.insert(tones.speak(["aa", "ee"], random)[0], 3000, np.zeros(size)) for size in (0, 900)]
     clips.insert(1, np.zeros(10, np.float32))
     for number, clip in enumerate(clips):

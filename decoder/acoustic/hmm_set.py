@@ -1,0 +1,55 @@
+"""A model's phone HMMs: which HMM a phone has in each context, and which score each of its states reads.
+
+The set knows densities only by number. Whether those are Gaussians or a network's outputs, and how many
+frames there are in a second, is the scorer's business.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decoder._base.cache import digest
+
+MAX_PHONES = 200
+NO_DENSITY = -1
+"""Fills the rows of `HmmSet.states` and `HmmSet.loops` for an HMM with fewer states than the longest."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HmmSet:
+    """Several phones may share a density, or a whole HMM."""
+
+    phones: tuple[str, ...]
+    silence: int
+    """The phone that pauses are made of, and that is the context at an utterance's ends."""
+    noises: tuple[int, ...]
+    """Other phones that may stand between words. As a context they count as silence."""
+    tying: np.ndarray
+    """The HMM of each phone in each context, indexed by position in the word, left, centre and right phone.
+
+    A pause takes the position of a word's single phone. For biphones, `np.broadcast_to` gives this shape.
+    """
+    states: np.ndarray
+    """The density of the first frame that is spent in each state of each HMM."""
+    loops: np.ndarray | None = None
+    """The density of each further frame in the same state, in the same shape, if that is another one."""
+    topologies: np.ndarray
+    """For each HMM, which of `transitions` it has."""
+    transitions: np.ndarray
+    """Probabilities, indexed by topology, from and to. An HMM is entered at state 0, and the last column
+    leaves it. The rows and columns of the states that a short HMM lacks are zero."""
+
+    @property
+    def loop_densities(self) -> np.ndarray:
+        return self.states if self.loops is None else self.loops
+
+    @cached_property
+    def silence_densities(self) -> np.ndarray:
+        used = np.unique(self.tying[:, :, self.silence])
+        return np.setdiff1d([self.states[used], self.loop_densities[used]], [NO_DENSITY])
+
+    @cached_property
+    def digest(self) -> str:
+        tables = self.tying, self.states, self.loops, self.topologies, self.transitions
+        return digest(self.phones, self.silence, self.noises, *tables)

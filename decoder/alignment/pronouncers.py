@@ -1,0 +1,88 @@
+"""How the words of a known text are said in one model's units, and the small cascade of just those words."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from decoder.acoustic import HmmSet
+from decoder.acoustic.spelling import Speller
+from decoder.acoustic.tokens import Tokens
+from decoder.alignment.dictionary import Dictionary
+from decoder.alignment.graphs import TextGraphs, chain_of
+from decoder.cascades.ctc.cascade import CtcCascade
+from decoder.cascades.hmm import HmmCascade
+from decoder.cascades.settings import Settings
+from decoder.fst import Symbols
+from decoder.lexicon import Pronunciation
+
+_STAND_INS = 50
+
+
+class Pronouncer(Protocol):
+    @property
+    def phones(self) -> Sequence[str]:
+        """The names of the units that the graphs write."""
+
+    def knows(self, word: str) -> bool:
+        """Whether the word can be aligned without a guess."""
+
+    def graphs(self, words: Iterable[str]) -> TextGraphs:
+        """What makes the graph of any string of these words."""
+
+
+class HmmPronouncer:
+    """A word that `dictionary` lacks is guessed, or is taken for noise."""
+
+    def __init__(self, hmms: HmmSet, dictionary: Dictionary, settings: Settings) -> None:
+        self._hmms, self._dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
+
+    def knows(self, word: str) -> bool:
+        return bool(self._dictionary.find(word))
+
+    def graphs(self, words: Iterable[str]) -> TextGraphs:
+        hmms, dictionary, distinct = self._hmms, self._dictionary, _distinct(words)
+        noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]
+        pronunciations = [
+            entry._replace(word=str(number))  # Numbers, since some spellings mean things to a cascade.
+            for number, word in enumerate(distinct)
+            for entry in dictionary.find(word) or [*dictionary.guess(word), *noises]
+        ]
+        names = Symbols(["<eps>", *map(str, range(len(distinct)))])
+        every_word = chain_of(np.arange(1, len(names))).replace(input_symbols=names, output_symbols=names)
+        cascade = HmmCascade(hmms, lambda: pronunciations, lambda: every_word, self._settings)
+        return TextGraphs(cascade, distinct)
+
+
+class CtcPronouncer:
+    """Tokens take the place of phones. A word that cannot be spelled is taken as any one token."""
+
+    def __init__(self, tokens: Tokens, dictionary: Dictionary | None, settings: Settings) -> None:
+        self._tokens, self._dictionary, self._settings = tokens, dictionary, settings
+        self._spell, self.phones = Speller(tokens), tokens.names
+
+    def knows(self, word: str) -> bool:
+        return bool(self._spellings(word))
+
+    def graphs(self, words: Iterable[str]) -> TextGraphs:
+        tokens, distinct = self._tokens, _distinct(words)
+        stand_ins = [(tokens.names[column],) for column in (tokens.blank, *tokens.letters[:_STAND_INS])]
+        entries = [
+            Pronunciation(str(number), way)
+            for number, word in enumerate(distinct)
+            for way in self._spellings(word) or stand_ins
+        ]
+        cascade = CtcCascade(tokens, lambda: entries, None, self._settings)
+        return TextGraphs(cascade, ["spelled out", *distinct])
+
+    def _spellings(self, word: str) -> list[tuple[str, ...]]:
+        """The word's spellings, if need be without the punctuation that the tokens lack."""
+        if self._dictionary:
+            return [entry.phones for entry in self._dictionary.find(word)]
+        bare = "".join(letter for letter in word if letter.isalnum() or letter in "'’")
+        forms = word, bare, bare.strip("'’"), "".join(filter(str.isalnum, word))
+        return next(filter(None, map(self._spell, forms)), [])
+
+
+def _distinct(words: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(words)) or [""]

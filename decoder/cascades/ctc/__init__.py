@@ -1,0 +1,1 @@
+"""The cascade for CTC models, with what only they need: merging frames, and words outside the lexicon."""

@@ -1,0 +1,202 @@
+"""The cascade for a neural model's scores: A is the CTC topology, D spells in tokens, and C drops out."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from decoder._base.cache import digest
+from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, SINGLE, label_of, phone_and_place
+from decoder.acoustic.alphabet import placed_phones as placed_tokens
+from decoder.acoustic.ctc import ctc_transducer
+from decoder.acoustic.spelling import Speller
+from decoder.acoustic.tokens import Tokens, is_wide
+from decoder.cascades.base import DecodingCascade, Operand, word_loop
+from decoder.cascades.ctc.unknown_words import SPELLED, UnknownWords
+from decoder.cascades.ctc.view import CtcView
+from decoder.cascades.settings import Settings
+from decoder.cascades.view import FrameView
+from decoder.fst import Machine, Symbols
+from decoder.fst.assembly import columns_of
+from decoder.language import NGram, split
+from decoder.lexicon import Pronunciation
+from decoder.lexicon.matching import match
+from decoder.lexicon.transducer import Lexicon
+
+CTC_SETTINGS = Settings(
+    lm_weight=0.5,
+    word_penalty=-3.0,
+    beam=20.0,
+    max_active=2000,
+    history_beam=12.0,
+    lookahead=0,
+    lattice_beam=16.0,
+    stage_beam=20.0,
+    posterior_scale=0.5,
+)
+"""The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
+
+
+class CtcCascade(DecodingCascade):
+    """Without `pronunciations` words are spelled in the tokens. Without `language` any word may follow any.
+
+    With neither, every word is spelled out for free, and the best path is the best token string.
+    """
+
+    names = "ADM"
+    uses = frozenset({"word_penalty", "new_word_cost", "spelling_cost", "sure_margin", "lookahead"})
+
+    def __init__(
+        self,
+        tokens: Tokens,
+        pronunciations: Callable[[], Iterable[Pronunciation]] | None,
+        language: Callable[[], NGram | Machine] | None,
+        settings: Settings,
+        key: str | None = None,
+    ) -> None:
+        self.tokens, self._dictionary, self._has_language = tokens, pronunciations, language is not None
+        self.phones = tokens.names
+        self._pauses = {token: 0.0 for token in (tokens.blank, tokens.gap) if token is not None}
+        free = pronunciations is None and language is None
+        writes_words = tokens.followers or any(is_wide(tokens.names[first]) for first in tokens.firsts)
+        self._penalty = 0.0 if free else settings.word_penalty
+        self._spelling_cost = 0.0 if free else settings.spelling_cost if writes_words else math.inf
+        self.token_cost = 0.0 if free else math.log(len(tokens.letters))
+        """What each token of a spelled-out word costs. All are taken to be equally likely."""
+        costs = self._penalty, self._spelling_cost, settings.lookahead
+        super().__init__(language or (lambda: word_loop(1)), settings, key and digest(key, tokens, costs))
+
+    def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
+        given = [entry for entry in self.additions.pronunciations if entry.phones]
+        spell, entries = Speller(self.tokens), list(self._entries)
+        unlisted = {entry.word for entry in self.additions.pronunciations} - {e.word for e in given + entries}
+        for word in sorted(unlisted) if entries else vocabulary:
+            entries += [Pronunciation(word, way) for way in spell(word)]
+        lexicon, note = match(entries, self.tokens.names, vocabulary, given)
+        if note and not self._dictionary:
+            note = note.replace("have no pronunciation", "cannot be spelled in the tokens")
+        return lexicon, note
+
+    def views(self, words: Symbols) -> Callable[[], FrameView]:
+        return partial(CtcView, UnknownWords(self.tokens, words, self.token_cost), self.settings.sure_margin)
+
+    def machines(self) -> tuple[Machine, ...]:
+        topology = self.operand("A")
+        tables = {"input_symbols": topology.outputs, "output_symbols": self.lexicon.words}
+        return topology.with_loops(), self._words(auxiliary=False).replace(**tables), self._named_whole
+
+    def operand(self, name: str) -> Operand:
+        placed = placed_tokens(self.tokens.names)
+        if name == "A":
+            machine, emissions = ctc_transducer(self.tokens, self._placed)
+            return Operand(machine, emissions.ranks, placed.symbols, emissions)
+        if name == "D":
+            return Operand(self._words(auxiliary=True), placed.ranks, self.lexicon.words)
+        return super().operand(name)
+
+    def model(self, name: str) -> Machine:
+        """After A, all that is asked is that tokens keep their places: words begin, go on, and end."""
+        if name != "A":
+            return super().model(name)
+        labels, places = self._placed, phone_and_place(self._placed)[1]
+        sources, targets = (np.isin(places, (INSIDE, edge)).astype(int) for edge in (ENDS, BEGINS))
+        return Machine.from_arcs(sources, targets, labels, labels, np.zeros(len(labels)), [0, np.inf])
+
+    @cached_property
+    def _placed(self) -> np.ndarray:
+        """The placed tokens that D reads."""
+        return np.setdiff1d(self._words(auxiliary=False).inputs, [0])
+
+    def _words(self, *, auxiliary: bool) -> Machine:
+        """D: the lexicon's own machine, the loop that spells words out, and the gap that a word owes."""
+        tokens, pauses = self.tokens, self._pauses
+        plain = self.lexicon.machine(pauses, penalty=self._penalty, auxiliary=auxiliary)
+        after, opened, inside = plain.num_states + np.arange(3)
+        after *= tokens.needs_gap
+        sources = plain.sources
+        ends_word = (plain.targets == 0) & ((sources > 0) | (plain.outputs > 0))
+        targets = np.where(ends_word, after, plain.targets)
+        arcs: list[tuple] = [(sources, targets, plain.inputs, plain.outputs, plain.weights)]
+        if tokens.needs_gap:
+            arcs.append((after, [after, 0], label_of(np.array(list(pauses)), BETWEEN), 0, 0.0))
+        if self._spells_out:
+            firsts, followers = np.array(tokens.firsts, int), np.array(tokens.followers, int)
+            past = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names))
+            entry = past * auxiliary
+            arcs += [
+                (np.arange(1 + auxiliary), opened, entry, SPELLED, self._spelling_cost + self._penalty),
+                (opened, after, label_of(firsts, SINGLE), 0, self.token_cost),
+                (
+                    opened,
+                    inside,
+                    label_of(firsts if len(followers) else followers, BEGINS),
+                    0,
+                    self.token_cost,
+                ),
+                (inside, inside, label_of(followers, INSIDE), 0, self.token_cost),
+                (inside, after, label_of(followers, ENDS), 0, self.token_cost),
+            ]
+        sources, targets, inputs, outputs, weights = columns_of(arcs)
+        finals = np.append(plain.finals, [0, np.inf, np.inf])
+        return Machine.from_arcs(sources, targets, inputs, outputs, weights, finals)
+
+    @property
+    def _spells_out(self) -> bool:
+        return self._spelling_cost < math.inf and (not self._has_language or self.has_ngram)
+
+    @cached_property
+    def _entries(self) -> list[Pronunciation]:
+        """The lexicon's, less the gap that those for wav2letter and torchaudio end each word with."""
+        gap = None if self.tokens.gap is None else self.tokens.names[self.tokens.gap]
+        return [
+            entry._replace(phones=entry.phones[:-1]) if gap in entry.phones[1:][-1:] else entry
+            for entry in (self._dictionary() if self._dictionary else ())
+        ]
+
+    @cached_property
+    def _matched(self) -> tuple[Lexicon, str | None]:
+        if self._has_language:
+            lexicon, note = super()._matched
+        elif words := list(
+            dict.fromkeys([*(entry.word for entry in self._entries), *self.additions.words()])
+        ):
+            lexicon, note = self.pronounce(words)
+        else:
+            none, note = np.zeros(0, int), None
+            lexicon = Lexicon(Symbols(["<eps>"]), self.tokens.names, none, none, np.zeros(1, int), none)
+        symbols = Symbols(["<eps>", "<unk>", *lexicon.words.names[1:]])
+        return replace(lexicon, words=symbols, labels=lexicon.labels + 1), note
+
+    @cached_property
+    def _whole(self) -> Machine:
+        if isinstance(self._language, NGram):
+            return self._amended(_opened(self._language.machine(self._known)), self.settings.new_word_cost)
+        return super()._whole if self._has_language else self._amended(word_loop(len(self.lexicon.words)), 0)
+
+    @cached_property
+    def _split(self) -> tuple[Machine, Machine]:
+        if not isinstance(self._language, NGram):
+            return word_loop(len(self.lexicon.words)), self._whole
+        small, difference = map(_opened, split(self._language, self._known, bigrams=self.settings.lookahead))
+        return self._amended(small, self.settings.new_word_cost, boosted=False), self._amended(difference, 0)
+
+    @property
+    def _known(self) -> Symbols:
+        """The words, with the spelled one under a name that no n-gram can have."""
+        return Symbols(["<eps>", "spelled out", *self.lexicon.words.names[SPELLED + 1 :]])
+
+
+def _opened(ngram: Machine) -> Machine:
+    """A spelled-out word backs off to the empty history, and stays there. D has charged for it."""
+    labels = np.append(SPELLED, ngram.inputs)
+    return ngram.replace(
+        offsets=np.append(0, ngram.offsets[1:] + 1),
+        targets=np.append(0, ngram.targets),
+        inputs=labels,
+        outputs=labels,
+        weights=np.append(0, ngram.weights),
+        input_symbols=None,
+        output_symbols=None,
+    )

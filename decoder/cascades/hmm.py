@@ -1,0 +1,95 @@
+"""The paper's cascade: phone HMMs, triphone context, lexicon and language model."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from decoder._base.cache import digest
+from decoder.acoustic import HmmSet
+from decoder.acoustic.alphabet import placed_phones
+from decoder.acoustic.context import Context, context_transducer
+from decoder.acoustic.hmm import hmm_transducer
+from decoder.cascades.base import DecodingCascade, Operand, unnamed
+from decoder.cascades.open_vocabulary import FEWEST_WORDS, Amendment, OpenVocabulary
+from decoder.cascades.settings import Settings
+from decoder.fst import Machine, Symbols, compose, determinize, project, sort_arcs
+from decoder.language import NGram, split
+from decoder.lexicon import Pronunciation
+from decoder.lexicon.additions import Additions
+from decoder.lexicon.matching import match
+from decoder.lexicon.transducer import Lexicon
+from decoder.lexicon.trigrams import phone_trigrams
+
+
+class HmmCascade(DecodingCascade):
+    """Like `language`, `pronunciations` is not called if all that is needed of them is in the cache."""
+
+    names = "ACDM"
+    uses = frozenset(
+        {"word_penalty", "silence_cost", "noise_cost", "new_word_cost", "transition_scale", "lookahead"}
+    )
+    can_open = True
+
+    def __init__(
+        self,
+        hmms: HmmSet,
+        pronunciations: Callable[[], Iterable[Pronunciation]],
+        language: Callable[[], NGram | Machine],
+        settings: Settings,
+        key: str | None = None,
+    ) -> None:
+        self.hmms, self.phones, self.read_dictionary = hmms, hmms.phones, pronunciations
+        noises = hmms.noises if settings.noise_cost < np.inf else ()
+        self.pauses = {hmms.silence: settings.silence_cost} | dict.fromkeys(noises, settings.noise_cost)
+        costs = self.pauses, settings.word_penalty, settings.transition_scale, settings.lookahead
+        super().__init__(language, settings, key and digest(key, hmms.digest, costs))
+
+    def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
+        given = [pronunciation for pronunciation in self.additions.pronunciations if pronunciation.phones]
+        return match(self.read_dictionary(), self.hmms.phones, vocabulary, given)
+
+    def opened(self) -> OpenVocabulary | None:
+        return OpenVocabulary(self) if self.has_ngram and len(self.lexicon.words) >= FEWEST_WORDS else None
+
+    def amendment(self, words: Symbols, additions: Additions) -> Amendment:
+        return Amendment(self, words, additions)
+
+    def machines(self) -> tuple[Machine, ...]:
+        lexicon = self.lexicon.machine(self.pauses, penalty=self.settings.word_penalty)
+        return self.operand("A").with_loops(), self._context.machine, lexicon, self._named_whole
+
+    def operand(self, name: str) -> Operand:
+        if name in "AC":
+            return self.operand_in(self._context, name)
+        if name == "D":
+            machine = self.lexicon.machine(self.pauses, penalty=self.settings.word_penalty, auxiliary=True)
+            return Operand(machine, placed_phones(self.hmms.phones).ranks, self.lexicon.words)
+        return super().operand(name)
+
+    def operand_in(self, context: Context, name: str) -> Operand:
+        """A or C, for these contexts."""
+        if name == "C":
+            phones = placed_phones(self.hmms.phones).symbols
+            return Operand(unnamed(context.machine), context.triphones.ranks, phones)
+        machine, emissions = hmm_transducer(self.hmms, context, scale=self.settings.transition_scale)
+        return Operand(unnamed(machine), emissions.ranks, context.triphones.symbols, emissions)
+
+    def model(self, name: str) -> Machine:
+        if name == "A":
+            return sort_arcs(determinize(project(compose(unnamed(self._context.machine), self._phone_model))))
+        return self._phone_model if name == "C" else super().model(name)
+
+    @cached_property
+    def _context(self) -> Context:
+        trigrams = phone_trigrams(self.lexicon, self.pauses, np.zeros(len(self.lexicon.words)))
+        return context_transducer(self.hmms, trigrams.labels)
+
+    @cached_property
+    def _phone_model(self) -> Machine:
+        words = self.lexicon.words
+        costs = np.full(len(words), np.log(len(words)))
+        if isinstance(self._language, NGram):
+            unigram, _ = split(self._language, words, bigrams=0)
+            costs[:], costs[unigram.inputs] = self.settings.new_word_cost, unigram.weights
+        return sort_arcs(phone_trigrams(self.lexicon, self.pauses, costs).machine())

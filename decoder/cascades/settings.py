@@ -1,0 +1,141 @@
+"""Every setting of a recognizer, with its default and its range.
+
+A path costs `acoustic / lm_weight + graph`, where `graph` is the sum of the language model's costs, the
+pronunciations', the penalties, and the HMM transitions' times `transition_scale`. Costs are negative
+natural logarithms, and beams are in the same units.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+from decoder.errors import OptionError
+
+MOST_TOKENS = 1 << 40
+STAGE_NAMES = ("triphone", "phone", "word", "rescored")
+CASCADE_SETTINGS = frozenset(
+    {"word_penalty", "silence_cost", "noise_cost", "new_word_cost", "transition_scale", "lookahead"}
+    | {"spelling_cost", "sure_margin"}
+)
+"""The settings that only some kinds of cascade use."""
+SCORER_SETTINGS = frozenset(
+    {"variance_scale", "codeword_beam", "codebook_reach", "speaker_mean", "adapt", "warp", "first_beam"}
+)
+"""The settings that only some scorers use."""
+_STAGE_SETTINGS = ("beam", "max_active", "lattice_beam", "max_density", "determinize", "minimize")
+
+
+def _setting(default: Any, low: float = 0, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What `Recognizer.load` takes by name, and `Recognizer.settings` shows."""
+
+    order: str = "lazy"
+
+    lm_weight: float = _setting(8.0, 1e-3, 1e3)
+    word_penalty: float = _setting(0.0, -100, 100)
+    silence_cost: float = _setting(1.0, 0, 1e3)
+    noise_cost: float = _setting(10.0)
+    """Infinity leaves the model's noises out."""
+    variance_scale: float = _setting(1.0, 0.1, 10)
+    """Wider Gaussians forgive audio that is unlike a model's training data."""
+    new_word_cost: float = _setting(9.0, 0, 100)
+    """What a word that was added to an n-gram model costs, as a unigram."""
+    rejection: float = _setting(math.inf)
+    allowance: float = _setting(4.0)
+    """A result is withheld if the unscaled acoustic cost of some stretch of it exceeds that of each frame's
+    best state by more than `rejection`, plus `allowance` a frame."""
+    spelling_cost: float = _setting(4.5)
+    """With a CTC model, what a word outside the lexicon costs besides its tokens. Infinity forbids it."""
+    sure_margin: float = _setting(6.0)
+    """Frames in a row in which one CTC token leads by this much, unscaled, are searched as one."""
+    transition_scale: float = _setting(0.125, 0, 100)
+
+    beam: float = _setting(12.0, 1e-3)
+    max_active: int = _setting(5000, 1, MOST_TOKENS)
+    history_beam: float = _setting(4.0)
+    """The beam among paths that are in one graph state, and differ in the state of a lazily joined M."""
+    codeword_beam: float = _setting(6.0)
+    """Codewords this far behind their codebook's best, in unscaled costs, count. 0 is hard quantization."""
+    codebook_reach: float = _setting(math.inf)
+    """Saves time: a codebook whose best score is this far behind the frame's best keeps only its best
+    codeword."""
+    lookahead: int = _setting(100_000, 0, 1 << 31)
+    """How many bigrams guide a search that has not met M yet."""
+    max_arcs: int = _setting(30_000_000, 1, 1 << 30)
+    """A block is refused if compiling it takes a machine with more."""
+
+    lattice_beam: float = _setting(6.0)
+    stage_beam: float = _setting(10.0)
+    """The lattice beam of every stage but the last."""
+    max_density: float = _setting(200_000.0, 1)
+    """A lattice beam is narrowed until the lattice has at most this many arcs a second."""
+    determinize: bool = False
+    """Keep one path for each label string before the next stage."""
+    minimize: bool = False
+    stages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Maps the name of a stage to the settings in which that stage differs."""
+
+    speaker_mean: bool = False
+    """Where speakers are known, take off their cepstral means rather than each utterance's own."""
+    adapt: bool = False
+    """Decode twice, the second time with features fitted to the speaker, or else to the utterance."""
+    warp: bool = False
+    """In adapting, first stretch the frequency axis to suit the length of the speaker's vocal tract."""
+    first_beam: float = _setting(math.inf, 1e-3)
+    """The first of adaptation's two passes has no wider a beam."""
+
+    posterior_scale: float = _setting(0.3, 1e-3, 1e3)
+    """Costs are multiplied by this when they are turned into confidences."""
+    doubt: float = _setting(0.1, 0, 1)
+    """How far confidences are drawn toward a half, for the rivals that the lattice lacks."""
+    consensus: bool = False
+    """Give the words with the fewest expected errors, rather than the best path."""
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if "range" in setting.metadata:
+                low, high = setting.metadata["range"]
+                kind = Integral if setting.type is int else Real
+                is_number = isinstance(value, kind) and not isinstance(value, bool)
+                if not is_number or not (low <= value <= min(high, 1e300) or value == high):
+                    number = "a whole number" if setting.type is int else "a number"
+                    raise OptionError(
+                        f"{setting.name} must be {number} from {low:g} to {high:g}, not {value!r}"
+                    )
+                plain: type = int if setting.type is int else float
+                object.__setattr__(self, setting.name, plain(value))
+            elif setting.type in (bool, str) and type(value) is not setting.type:
+                kind_name = "true or false" if setting.type is bool else "text"
+                raise OptionError(f"{setting.name} must be {kind_name}, not {value!r}")
+        for name, changes in self.stages.items():
+            if name not in STAGE_NAMES:
+                raise OptionError(f"there is no stage {name!r}; choose from {', '.join(STAGE_NAMES)}")
+            if not isinstance(changes, Mapping) or changes.keys() - _STAGE_SETTINGS:
+                raise OptionError(f"a stage can set only {', '.join(_STAGE_SETTINGS)}, not {changes!r}")
+            of_stage(self, name, last=True)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Settings":
+        """With these settings replaced; those of a stage are replaced one by one."""
+        names = [setting.name for setting in fields(self)]
+        if unknown := sorted(changes.keys() - names):
+            raise OptionError(f"there is no setting {unknown[0]!r}; choose from {', '.join(names)}")
+        stages = dict(self.stages)
+        try:
+            for name, stage in changes.get("stages", {}).items():
+                stages[name] = {**stages.get(name, {}), **stage}
+        except (TypeError, AttributeError):
+            raise OptionError("stages must map a stage's name to its settings") from None
+        return replace(self, **{**changes, "stages": stages})
+
+
+def of_stage(settings: Settings, name: str, *, last: bool) -> Settings:
+    """The settings that hold in the named stage."""
+    lattice_beam = settings.lattice_beam if last else settings.stage_beam
+    return replace(settings, **{"lattice_beam": lattice_beam, **settings.stages.get(name, {}), "stages": {}})

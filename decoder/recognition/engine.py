@@ -1,0 +1,207 @@
+"""The one engine: a scorer's costs go through a pipeline, and a transcript is read off its lattices."""
+
+import copy
+import logging
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decoder._base.cache import code_digest, digest
+from decoder.alignment.graphs import TextGraphs
+from decoder.alignment.pronouncers import Pronouncer
+from decoder.cascades.settings import CASCADE_SETTINGS, SCORER_SETTINGS
+from decoder.errors import OptionError
+from decoder.frontend.reader import Piece
+from decoder.fst import Machine
+from decoder.lattice import Lattice, best_words, consensus, determinize, minimize, nbest
+from decoder.lattice.words import only_words
+from decoder.lexicon.additions import Additions
+from decoder.recognition.loading import Loader
+from decoder.recognition.transcript import Transcript
+from decoder.search.pipeline import Decoded, Pipeline
+from decoder.sources.options import LoadOptions
+from decoder.sources.scorer import Profile, Scorer, check_size
+
+log = logging.getLogger(__name__)
+
+_STRINGS_PAST_THE_BEAM = 1.6  # Two detours that are each within the beam need not be so together.
+_PROFILE_SECONDS = 120.0  # No more of a speaker than this goes into a profile.
+_LAST_FRAMES = 0.04  # Seconds: too short for a pause.
+
+
+class Wanted(NamedTuple):
+    """What to give besides the words and their times. Each needs a lattice."""
+
+    confidence: bool = True
+    nbest: int = 0
+    lattices: bool = False
+
+    def checked(self) -> "Wanted":
+        if not isinstance(self.nbest, Integral) or self.nbest < 0:
+            raise OptionError(f"nbest must be a whole number, 0 or more, not {self.nbest!r}")
+        return self
+
+
+class Engine:
+    """What a `Recognizer` is inside. Corpus runs use it directly, and threads may share it.
+
+    Unless `attributes`, the last lattice does not tell M's share of its costs. Telling that needs all of M,
+    which decoding does not.
+    """
+
+    def __init__(self, options: LoadOptions, *, attributes: bool = True) -> None:
+        self.options, self._attributes, self._loader = options, attributes, Loader(options)
+        self.settings = settings = self._loader.settings()
+        cascade = self._loader.cascade(settings)
+        self.scorer = self._loader.source.scorer(settings)
+        self.reader = self.scorer.reader
+        self._cascade_key, self._additions = cascade.key, self._loader.additions(cascade.phones)
+        later = self._additions
+        if any(later) and (options.grammar is not None or not cascade.can_open):
+            cascade, later = cascade.with_additions(later), Additions()  # A grammar may need them to compile.
+        self.pipeline = Pipeline(cascade, settings, self.scorer.frame_rate, quiet=self._loader.is_stock)
+        if any(later):
+            self.pipeline = self.pipeline.with_additions(later)
+        self._warned = threading.Lock()  # Taken for good by the one warning about a profile.
+        self._warn_of_idle_settings()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that results depend on."""
+        return digest(self._cascade_key, self._additions, self.settings, self.scorer.digest, code_digest())
+
+    def with_additions(self, additions: Additions) -> "Engine":
+        if not any(additions):
+            return self
+        changed = copy.copy(self)
+        for derived in ("fingerprint", "_pronouncer"):
+            vars(changed).pop(derived, None)
+        changed.pipeline = self.pipeline.with_additions(additions)
+        changed.options = replace(self.options, additions=self.options.additions.joined(additions))
+        changed._additions = self._additions.joined(additions)
+        return changed
+
+    def transcribe(
+        self, given: Any, wanted: Wanted, *, sample_rate: int | None = None, profile: Profile | None = None
+    ) -> Iterator[Transcript]:
+        """The transcript of each piece of the input, as it is read."""
+        return (self.decode(piece, wanted, profile) for piece in self.reader.pieces(given, sample_rate))
+
+    def decode(self, piece: Piece, wanted: Wanted, profile: Profile | None = None) -> Transcript:
+        """Without the speaker's `profile`, the piece is normalized and adapted on its own."""
+        samples, scorer = piece.samples, self._scorer_for(piece.samples, profile)
+        decoded = self.pipeline.decode(lambda: scorer.costs(samples), alternatives=self.needs_lattice(wanted))
+        found = self.transcript(
+            decoded, wanted, start=piece.start, duration=len(samples) / scorer.sample_rate
+        )
+        if not decoded.num_frames:  # No path could end, but nothing was left unfinished either.
+            return replace(found, partial=False)
+        runs_to_the_end = found.words and found.end - found.words[-1].end < _LAST_FRAMES
+        return replace(found, partial=True) if runs_to_the_end and self.reader.ends_loud(samples) else found
+
+    def needs_lattice(self, wanted: Wanted) -> bool:
+        return any(wanted) or self.settings.consensus
+
+    def transcript(self, decoded: Decoded, wanted: Wanted, *, start: float, duration: float) -> Transcript:
+        """Read the results off the lattices of a piece that begins `start` seconds into its recording."""
+        settings, alternatives = self.settings, self.needs_lattice(wanted)
+        *earlier, last = self._lattices(decoded, wanted, start)
+        belief = {"scale": settings.posterior_scale, "doubt": settings.doubt}
+        if alternatives:
+            last = minimize(determinize(last, _STRINGS_PAST_THE_BEAM * self.pipeline.last_lattice_beam))
+        best = best_words(last, **belief) if alternatives else only_words(last)
+        words = consensus(last, **belief) if settings.consensus else best.words
+        if alternatives and not wanted.confidence:
+            words = [word._replace(confidence=math.nan) for word in words]
+        listed = wanted.nbest and not decoded.rejected
+        return Transcript(
+            words=() if decoded.rejected else tuple(words),
+            rejected=decoded.rejected,
+            cost=best.cost,
+            partial=last.partial,
+            start=start,
+            duration=duration,
+            nbest=tuple(nbest(last, wanted.nbest, **belief)) if listed else (),
+            lattices=(*earlier, self._attributed(last)) if wanted.lattices else (),
+        )
+
+    @property
+    def uses_profiles(self) -> bool:
+        return self.scorer.adapts and (self.settings.speaker_mean or self.settings.adapt)
+
+    def profile(self, pieces: Iterable[Piece]) -> Profile:
+        """What the settings ask to know of a speaker, from the first two minutes of these pieces."""
+        heard, left = [], int(_PROFILE_SECONDS * self.reader.audio_rate)
+        for _, samples in pieces:
+            heard.append(samples[:left])
+            if (left := left - len(samples)) < self.reader.audio_rate:
+                break
+        return self.scorer.profile(heard, self)
+
+    def likely_words(self, costs: Callable[[], Iterable[np.ndarray]]) -> list[str]:
+        """With `text_graphs`, this makes the engine a scorer's `FirstPass`."""
+        decoded = self.pipeline.narrowed(self.settings.first_beam).decode(costs, alternatives=False)
+        return [word.word for word in only_words(decoded.view.restored(decoded.last, 0.0)).words]
+
+    def text_graphs(self, words: Iterable[str]) -> TextGraphs:
+        return self._pronouncer.graphs(words)
+
+    def observations(self, samples: np.ndarray) -> Machine:
+        """O written out: a chain with a step for each frame, and in it an arc for each column, from 1."""
+        check_size(len(samples) // self.scorer.hop * self.scorer.width, self.settings.max_arcs)
+        costs = self._scorer_for(samples, None).matrix(samples)
+        frames, columns = np.indices(costs.shape, np.int32).reshape(2, -1)
+        weights = costs.ravel() / self.settings.lm_weight
+        finals = np.append(np.full(len(costs), np.inf), 0)
+        return Machine.from_arcs(frames, frames + 1, columns + 1, columns + 1, weights, finals)
+
+    def _scorer_for(self, samples: np.ndarray, profile: Profile | None) -> Scorer:
+        if not self.scorer.adapts:
+            if profile is not None and self._warned.acquire(blocking=False):
+                log.warning("the profile is ignored, since this model's scores do not adapt to a speaker")
+            return self.scorer
+        scorer = self.scorer if profile is None else self.scorer.for_speaker(profile)
+        if self.settings.adapt and (profile is None or profile.transform is None):
+            return self.scorer.for_speaker(self.profile([Piece(0.0, samples)]))
+        return scorer
+
+    def _lattices(self, decoded: Decoded, wanted: Wanted, start: float) -> list[Lattice]:
+        """The last stage's lattice, after the others if they are wanted, in the user's frames and words."""
+        *earlier, last = decoded.lattices if wanted.lattices else [decoded.last]
+        if wanted.lattices and decoded.view.renames_words:  # M would not know the new words.
+            last = self._attributed(last)
+        beam = self.settings.lattice_beam if self.needs_lattice(wanted) else 0.0
+        lattices = [decoded.view.restored(lattice, beam) for lattice in (*earlier, last)]
+        return [replace(lattice, offset=start) for lattice in lattices] if start else lattices
+
+    def _attributed(self, lattice: Lattice) -> Lattice:
+        is_due = self._attributes and lattice.language is None
+        return self.pipeline.stages[-1].attributed(lattice) if is_due else lattice
+
+    @cached_property
+    def _pronouncer(self) -> Pronouncer:
+        given = [entry for entry in self._additions.pronunciations if entry.phones]
+        if (own := self._loader.lexicon()) is None:
+            return self._loader.source.pronouncer(None, self.settings)
+        return self._loader.source.pronouncer(own._replace(read=lambda: [*own.read(), *given]), self.settings)
+
+    def _warn_of_idle_settings(self) -> None:
+        given = self.options.settings
+        unused = (CASCADE_SETTINGS - self.pipeline.cascade.uses) | (SCORER_SETTINGS - self.scorer.uses)
+        needs_adapt = set() if self.settings.adapt else {"warp", "first_beam"} - unused
+        reasons = {
+            "with this model": sorted(name for name in unused if given.get(name, False) is not False),
+            "without adapt": sorted(name for name in needs_adapt if given.get(name, False) is not False),
+            "with a graph that was built elsewhere"
+            if len(self.pipeline.cascade.names) == 1
+            else f"in the order {self.settings.order}": self.pipeline.idle_settings(given),
+        }
+        for reason, names in reasons.items():
+            if names:
+                log.warning("%s: ignored, since that has no effect %s", ", ".join(names), reason)

@@ -1,0 +1,111 @@
+"""Recognition of live audio: chunks of samples in, phrases out."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.errors import OptionError
+from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.transcript import Transcript
+
+PAUSE = 0.35
+"""Seconds without a word that end a phrase, by default."""
+
+_UNFINISHED_PAUSE = 2.0  # Where the grammar expects more.
+_LONG, _SHORT_PAUSE = 20.0, 0.1  # A phrase that has run so long ends at so short a pause.
+_LONGEST = 40.0  # And then in any case.
+_IDLE = 5.0  # With no word for so long the search starts afresh, so a silent room costs no memory.
+_OVERLAP = 0.5  # At most so much of a pause is searched again, in case the next word has begun.
+_WORDS_ONLY = Wanted(confidence=False)
+
+
+class Stream:
+    """Get one from `Recognizer.stream`. Results depend on the samples alone, not on how they are chunked.
+
+        stream = recognizer.stream(16000)
+        for chunk in microphone:
+            for phrase in stream.feed(chunk):
+                print(phrase.text)
+        for phrase in stream.finish():
+            print(phrase.text)
+
+    Times count from the stream's first sample. A stream is for one thread at a time.
+    """
+
+    def __init__(self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted) -> None:
+        if not pause >= _SHORT_PAUSE:
+            raise OptionError(f"the pause must be at least {_SHORT_PAUSE} seconds, not {pause}")
+        self._engine, self._pause, self._wanted = engine, pause, wanted
+        self._frame = engine.scorer.hop / engine.scorer.sample_rate
+        self._convert, self._scorer = engine.reader.converter(sample_rate), engine.scorer.start()
+        self._finished = False
+        self._recent: list[np.ndarray] = []  # The latest frames' costs.
+        self._start = 0  # The frame at which the phrase began.
+        self._begin(0)
+
+    def feed(self, chunk: np.ndarray | bytes) -> list[Transcript]:
+        """Take the next samples, and return the phrases that ended in them.
+
+        A chunk is an array shaped (time,) or (time, channels), or bytes of mono little-endian 16-bit PCM.
+        """
+        self._check_open()
+        if chunk is None:
+            raise OptionError("give the next samples; `finish` ends the stream")
+        return self._search_through(self._scorer.feed(self._convert(chunk)))
+
+    def partial(self) -> Transcript:
+        """The best guess at the phrase that has not ended yet. Its words may still change."""
+        self._check_open()
+        return replace(self._transcript(_WORDS_ONLY), partial=True)
+
+    def finish(self) -> list[Transcript]:
+        """End the stream, and return its last phrases."""
+        self._check_open()
+        self._finished = True
+        phrases = self._search_through([*self._scorer.feed(self._convert(None)), *self._scorer.finish()])
+        phrases.append(self._transcript(self._wanted))
+        return [phrase for phrase in phrases if phrase.words]
+
+    def _check_open(self) -> None:
+        if self._finished:
+            raise OptionError("this stream has finished; start another")
+
+    def _begin(self, overlap: int) -> None:
+        """Start a phrase with the last `overlap` frames."""
+        self._search = self._engine.pipeline.start(alternatives=self._engine.needs_lattice(self._wanted))
+        if overlap:
+            self._search.advance(np.array(self._recent[-overlap:]))
+        self._next_look = min(self._pause, _LONG)
+
+    def _search_through(self, blocks: Iterable[np.ndarray]) -> list[Transcript]:
+        phrases = []
+        for costs in blocks:
+            self._search.advance(costs)
+            self._recent = [*self._recent, *costs][-round(_OVERLAP / self._frame) - 1 :]
+            if self._search.num_frames * self._frame >= self._next_look and (phrase := self._endpoint()):
+                phrases.append(phrase)
+        return phrases
+
+    def _endpoint(self) -> Transcript | None:
+        """End the phrase if its best path ends in a long enough pause; else note when it next could."""
+        best = self._transcript(_WORDS_ONLY)
+        quiet = best.end - (best.words[-1].end if best.words else best.start)
+        needed = max(self._pause, _UNFINISHED_PAUSE) if best.partial else self._pause
+        needed = _IDLE if not best.words else _SHORT_PAUSE if best.duration > _LONG else needed
+        if quiet < needed and best.duration < _LONGEST:
+            self._next_look = best.duration + min(min(needed, self._pause) - quiet, 1.0)
+            return None
+        phrase = self._transcript(self._wanted) if self._engine.needs_lattice(self._wanted) else best
+        quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
+        overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
+        length = self._search.num_frames - overlap
+        self._start += length
+        self._begin(overlap)
+        return replace(phrase, duration=round(length * self._frame, 6)) if phrase.words else None
+
+    def _transcript(self, wanted: Wanted) -> Transcript:
+        engine, start = self._engine, round(self._start * self._frame, 6)
+        decoded = engine.pipeline.finish(self._search, alternatives=engine.needs_lattice(wanted))
+        duration = round(self._search.num_frames * self._frame, 6)
+        return engine.transcript(decoded, wanted, start=start, duration=duration)

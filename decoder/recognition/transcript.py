@@ -1,0 +1,79 @@
+"""What was said in one utterance or recording."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from decoder.lattice import Hypothesis, Lattice, Word, concatenate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transcript:
+    words: tuple[Word, ...]
+    """The words, with times in seconds from the start of the recording. Confidences are NaN unless wanted."""
+    cost: float
+    """The best path's cost: its acoustic cost over the language weight, plus its graph cost."""
+    partial: bool
+    """The audio stops inside a word, or no path reached the end of a sentence. These are the best words."""
+    duration: float
+    """The length of the audio in seconds."""
+    rejected: bool = False
+    """The speech is outside the grammar, so no words are given."""
+    start: float = 0.0
+    """Where that audio begins in the recording."""
+    nbest: tuple[Hypothesis, ...] = ()
+    """Distinct word strings, best first, if asked for."""
+    lattices: tuple[Lattice, ...] = ()
+    """A lattice for each stage of the order, if asked for. The last has one path for each word string."""
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.word for word in self.words)
+
+    @property
+    def end(self) -> float:
+        return round(self.start + self.duration, 6)
+
+
+def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
+    """The transcript of a recording, from those of its consecutive pieces."""
+    parts = list(pieces)
+    if len(parts) == 1:
+        return parts[0]
+    return Transcript(
+        words=tuple(word for part in parts for word in part.words),
+        cost=sum(part.cost for part in parts),
+        partial=any(part.partial for part in parts),
+        rejected=any(part.rejected for part in parts),
+        start=parts[0].start,
+        duration=round(parts[-1].end - parts[0].start, 6),
+        nbest=_cheapest_choices([part.nbest for part in parts if part.nbest], nbest),
+        lattices=tuple(
+            map(concatenate, zip(*(part.lattices for part in parts if part.lattices), strict=True))
+        ),
+    )
+
+
+def _cheapest_choices(lists: Sequence[Sequence[Hypothesis]], count: int) -> tuple[Hypothesis, ...]:
+    """The best ways to take one from each list. Two that differ only in the piece a word is in count once."""
+    totals, steps = [0.0], []
+    for choices in lists:
+        # A pair is beaten by every pair of ranks up to its own, so few can be among the best.
+        pairs = (
+            (total + choice.cost, before, rank)
+            for before, total in enumerate(totals)
+            for rank, choice in enumerate(choices[: 2 * count // (before + 1)])
+        )
+        steps.append(heapq.nsmallest(2 * count, pairs))
+        totals = [total for total, _, _ in steps[-1]]
+    found: dict[str, Hypothesis] = {}
+    for place, total in enumerate(totals if lists else ()):
+        chosen = []
+        for choices, step in zip(reversed(lists), reversed(steps), strict=True):
+            _, place, rank = step[place]
+            chosen.append(choices[rank])
+        whole = Hypothesis([word for choice in reversed(chosen) for word in choice.words], total)
+        found.setdefault(whole.text, whole)
+        if len(found) == count:
+            break
+    return tuple(found.values())

@@ -1,0 +1,129 @@
+"""Model folders: where a model's files are, and the settings tuned for it.
+
+A folder has a `model.toml`, or only the files of a kind of model that some source knows.
+The ready models are such folders too.
+"""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from decoder._base.files import write_text
+from decoder._base.text import MAX_SETTINGS, read_text
+from decoder.cascades.settings import Settings
+from decoder.errors import InputError, OptionError, StrPath
+
+FORMAT = 1
+UNFINISHED = "unfinished-training"
+"""The subfolder in which `decoder train` keeps its work until the model is whole."""
+_PACKAGE = Path(__file__).parent.parent
+_READY = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+_FILES = ("acoustic", "lexicon", "lm")
+_TABLES = ("files", "front_end", "settings", "presets")
+_SETTINGS = frozenset(setting.name for setting in fields(Settings))
+
+
+@dataclass(frozen=True)
+class ModelFolder:
+    """What a model's `model.toml` says. A folder without one has only its `path`."""
+
+    path: Path
+    files: Mapping[str, Path] = field(default_factory=dict)
+    """The files that it names: `acoustic`, and `lexicon` and `lm` if the model has its own."""
+    front_end: Mapping[str, Any] = field(default_factory=dict)
+    """Changes to the front end that the acoustic model describes."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    source: str | None = None
+    """The package in `decoder.sources` that reads the model, if it is not to be told from the files."""
+
+
+def ready_models() -> list[str]:
+    return sorted(path.parent.name for path in _READY.glob("*/model.toml"))
+
+
+def find_model(name: StrPath) -> ModelFolder:
+    """The ready model of this name, or else the folder at this path."""
+    folder = _READY / name if name in ready_models() else Path(name)
+    if (folder / "model.toml").exists():
+        return _read_description(folder / "model.toml")
+    if (folder / UNFINISHED).is_dir():
+        raise InputError(name, "its training is not finished; run `decoder train` again to resume it")
+    if not folder.exists():
+        raise InputError(
+            name, f"no such model; give a model's folder, or one of: {', '.join(ready_models())}"
+        )
+    return ModelFolder(folder)
+
+
+def find_file(name: StrPath, kind: str) -> Path:
+    """A path to a `lexicon` or an `lm`, for which a ready model's name may stand."""
+    return find_model(name).files[kind] if name in ready_models() else Path(name)
+
+
+def own_description(name: StrPath) -> Path:
+    """The `model.toml` of a model that may be changed."""
+    if name in ready_models() or not (path := find_model(name).path / "model.toml").exists():
+        raise OptionError(f"{name} has no model.toml of yours to save settings in; give them with --set")
+    return path
+
+
+def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
+    """Change numbers in the model's [settings] table, and leave the rest of its description as it is."""
+    path = own_description(name)
+    wanted = {**_read_description(path).settings, **changes}
+    before, *after = re.split(r"(?m)^[ \t]*\[settings\].*\n", read_text(path), maxsplit=1)
+    table, *rest = re.split(r"(?m)^(?=[ \t]*\[)", "".join(after), maxsplit=1)
+    kept = [line for line in table.splitlines(True) if line.partition("=")[0].strip() not in changes]
+    fresh = [f"{key} = {json.dumps(value)}\n" for key, value in changes.items()]
+    text = "".join([before, "[settings]\n", *fresh, *kept, *rest])
+    with suppress(tomllib.TOMLDecodeError):
+        if tomllib.loads(text)["settings"] == wanted:
+            write_text(path, text)
+            return
+    raise InputError(path, f"has settings in a form that cannot be edited; enter {dict(changes)} yourself")
+
+
+def _read_description(path: Path) -> ModelFolder:
+    try:
+        description = tomllib.loads(read_text(path, limit=MAX_SETTINGS))
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"correct the TOML: {error}") from None
+    version = description.get("format")
+    if not isinstance(version, int):
+        raise InputError(path, f"has no format number; start it with `format = {FORMAT}`")
+    if version > FORMAT:
+        raise InputError(path, f"has model format {version}; upgrade decoder to open it")
+    for name, value in description.items():
+        if isinstance(value, dict) and name not in _TABLES:
+            raise InputError(path, f"there is no table {name!r:.60}; choose from {', '.join(_TABLES)}")
+        if name in _SETTINGS:
+            raise InputError(path, f"{name} is a setting; move it under the line [settings]")
+    tables = [description.get(name, {}) for name in _TABLES]
+    files = tables[0]
+    if not all(isinstance(table, dict) for table in tables) or not all(
+        isinstance(p, dict) for p in tables[3].values()
+    ):
+        raise InputError(path, "files, front_end, settings and each of the presets must be tables")
+    if not all(isinstance(value, str) for value in files.values()):
+        raise InputError(path, 'the [files] table must give paths, among them `acoustic = "..."`')
+    if unknown := sorted(files.keys() - {*_FILES, "package"}):
+        raise InputError(path, f"[files] has no {unknown[0]!r:.60}; choose from {', '.join(_FILES)}")
+    root = path.parent
+    if "package" in files:
+        try:
+            root = Path(str(metadata.distribution(files["package"]).locate_file("")))
+        except (metadata.PackageNotFoundError, ValueError):
+            raise InputError(
+                path, f"its files are in the package {files['package']!r}; install that"
+            ) from None
+    if not isinstance(source := description.get("source"), str | None):
+        raise InputError(path, "source must be a name in quotes")
+    paths = {kind: root / files[kind] for kind in _FILES if kind in files}
+    return ModelFolder(path.parent, paths, tables[1], tables[2], tables[3], source)

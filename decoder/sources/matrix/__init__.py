@@ -1,0 +1,1 @@
+"""Scores that some other program computed, given as matrices. `--tokens` or `--graph` asks for this."""

@@ -1,0 +1,115 @@
+"""A source: a loaded model, which gives a scorer and the cascade that reads its scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from decoder._base.cache import digest
+from decoder.acoustic import HmmSet
+from decoder.acoustic.tokens import Tokens
+from decoder.alignment.dictionary import Dictionary
+from decoder.alignment.pronouncers import CtcPronouncer, HmmPronouncer, Pronouncer
+from decoder.cascades.base import DecodingCascade
+from decoder.cascades.ctc.cascade import CTC_SETTINGS, CtcCascade
+from decoder.cascades.hmm import HmmCascade
+from decoder.cascades.settings import Settings
+from decoder.errors import OptionError, StrPath
+from decoder.fst import Machine
+from decoder.language import NGram
+from decoder.lexicon import Pronunciation
+from decoder.sources.scorer import Scorer
+
+Content = TypeVar("Content")
+
+
+class Deferred(NamedTuple, Generic[Content]):
+    """Something that is slow to read, and that is not read if what is made of it is in the cache."""
+
+    read: Callable[[], Content]
+    digest: Callable[[], str]
+
+
+DeferredLexicon = Deferred[Iterable[Pronunciation]]
+DeferredLanguage = Deferred[NGram | Machine]
+
+
+class Source(ABC):
+    """Most sources build on `HmmSource` or `CtcSource`, and add only their `scorer`."""
+
+    defaults: Settings = Settings()
+    """The settings before those of `model.toml`, the preset's and the user's are applied."""
+    for_grammars: Mapping[str, Any] = {}
+    """The changes that suit a grammar in place of an n-gram model."""
+    for_alignment: Mapping[str, Any] = {}
+    """The changes that suit forced alignment."""
+    lexicon: DeferredLexicon | None = None
+    language: DeferredLanguage | None = None
+    """The model's own D and M, if it holds them in another form than files that `model.toml` names."""
+
+    @abstractmethod
+    def scorer(self, settings: Settings) -> Scorer:
+        """O."""
+
+    @abstractmethod
+    def cascade(
+        self, lexicon: DeferredLexicon | None, language: DeferredLanguage | None, settings: Settings
+    ) -> DecodingCascade:
+        """The machines to the right of O. The lexicon and M are the user's, or else the model's own."""
+
+    @abstractmethod
+    def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
+        """What makes the graphs of known texts, for alignment and adaptation."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]:
+        """Facts about the model for a person to read, by their headings. The first is its `kind`."""
+
+
+class HmmSource(Source):
+    """A source whose scores are the densities of phone HMMs. `name` is what errors call the model."""
+
+    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 30, "rejection": 150}
+
+    def __init__(self, name: StrPath, hmms: HmmSet) -> None:
+        self.name, self.hmms = name, hmms
+
+    def cascade(
+        self, lexicon: DeferredLexicon | None, language: DeferredLanguage | None, settings: Settings
+    ) -> DecodingCascade:
+        lexicon, language = self._required(lexicon, "lexicon"), self._required(language, "lm")
+        key = digest(lexicon.digest(), language.digest())
+        return HmmCascade(self.hmms, lexicon.read, language.read, settings, key)
+
+    def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
+        dictionary = Dictionary(self._required(lexicon, "lexicon").read(), self.hmms.phones)
+        return HmmPronouncer(self.hmms, dictionary, settings)
+
+    def _required(self, part: Deferred[Content] | None, flag: str) -> Deferred[Content]:
+        if part is None:
+            raise OptionError(f"{self.name} has no {flag} of its own; give --{flag} FILE, or --{flag} en-us")
+        return part
+
+
+class CtcSource(Source):
+    """A source whose scores are those of a CTC model's tokens. It needs neither a lexicon nor an M."""
+
+    defaults = CTC_SETTINGS
+    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 60, "rejection": 25, "allowance": 0.3}
+    # At this weight a text misfits where it costs 1.6 nats a frame more than the best tokens.
+    for_alignment: Mapping[str, Any] = {"lm_weight": 2.0, "word_penalty": 0, "spelling_cost": np.inf}
+
+    def __init__(self, tokens: Tokens) -> None:
+        self.tokens = tokens
+
+    def cascade(
+        self, lexicon: DeferredLexicon | None, language: DeferredLanguage | None, settings: Settings
+    ) -> DecodingCascade:
+        key = digest(*(part.digest() if part else None for part in (lexicon, language)))
+        pronunciations, model = lexicon.read if lexicon else None, language.read if language else None
+        return CtcCascade(self.tokens, pronunciations, model, settings, key)
+
+    def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
+        dictionary = Dictionary(lexicon.read(), self.tokens.names) if lexicon else None
+        return CtcPronouncer(self.tokens, dictionary, settings)
