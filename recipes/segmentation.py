@@ -20,7 +20,7 @@ import numpy as np
 
 from decoder._base.files import write_text
 from decoder._base.text import read_lines
-from decoder.segment import Token
+from decoder.segment import Token, character_data
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.dictionary import AFFIXES
 from decoder.segment.model import Model

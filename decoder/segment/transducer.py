@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder.fst import Machine, closure, compose, compose_mapped, minimize, remove_epsilons, union
 from decoder.fst.assembly import columns_of
-from decoder.segment import names, patterns
+from decoder.segment import character_data, names, patterns
 from decoder.segment.alphabet import Alphabet, Arcs
 from decoder.segment.dictionary import AFFIXES, FAMILY_READINGS, Spellings, dictionary, spell, tree
 from decoder.segment.model import Model

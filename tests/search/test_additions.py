@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
+from decoder.cascades import hmm
 from decoder.cascades.hmm import HmmCascade
 from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.lattice import best_words, determinize, nbest
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.additions import additions_of
-from decoder.search import spelling
 from decoder.search.pipeline import Pipeline
 from tests.search import toy as toys
 from tests.search.toy import Toy
@@ -23,7 +23,7 @@ BOOSTS = {"a a": 2.0, "ab": 1.5, "a bc": 3.0, "a a c": 1.0, "cab": -1.0, "c c": 
 @pytest.fixture(params=["patched", "lazy", "integrated", "staged"])
 def pipeline_of(request, monkeypatch):
     if request.param == "patched":
-        monkeypatch.setattr(spelling, "_FEWEST_WORDS", 0)
+        monkeypatch.setattr(hmm, "FEWEST_WORDS", 0)
 
     def make(toy, words, boosts):
         plain = toy.pipeline(order="lazy" if request.param == "patched" else request.param, new_word_cost=2)

@@ -12,7 +12,7 @@ from decoder.errors import DecoderError
 from decoder.fst import Machine
 from decoder.language import phrase_grammar
 from decoder.lattice import best_words, nbest
-from decoder.search import frames, tokens
+from decoder.search import frame_join, frontier
 from decoder.search.graph import pack
 from decoder.search.orders import parse_order, written
 from decoder.search.pipeline import Pipeline
@@ -40,7 +40,7 @@ def test_growing_and_collecting_the_work_space_loses_nothing(order, monkeypatch)
     toy = Toy(6, frames=200)
     pipeline = toy.pipeline(order=order, beam=12, stage_beam=5, lattice_beam=3)
     roomy = pipeline.decode(lambda: [toy.scores]).last
-    empty, lists = tokens.Frontier.empty, frames._Lists.empty
+    empty, lists = frontier.Frontier.empty, frame_join._Lists.empty
     first = {"front": True, "lists": True}
 
     def cramped(beams, *, num_tokens, num_nodes):
@@ -48,9 +48,9 @@ def test_growing_and_collecting_the_work_space_loses_nothing(order, monkeypatch)
         first["front"] = num_tokens != 1 << 14 and first["front"]
         return empty(beams, num_tokens=4 if small else num_tokens, num_nodes=8 if small else num_nodes)
 
-    monkeypatch.setattr(tokens.Frontier, "empty", cramped)
+    monkeypatch.setattr(frontier.Frontier, "empty", cramped)
     monkeypatch.setattr(
-        frames._Lists, "empty", lambda n, arcs: lists(n, 2 if first.pop("lists", 0) else arcs)
+        frame_join._Lists, "empty", lambda n, arcs: lists(n, 2 if first.pop("lists", 0) else arcs)
     )
     assert [(h.text, h.cost) for h in nbest(pipeline.decode(lambda: [toy.scores]).last, 20)] == hypotheses(
         roomy

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from decoder import OptionError, fst
-from decoder.segment import Token
+from decoder.segment import Token, character_data
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.names import good_turing
 
