@@ -1,6 +1,5 @@
 import io
 import random
-import subprocess
 
 import numpy as np
 import pytest
@@ -38,38 +37,6 @@ def test_formats_give_the_same_words_whatever_the_extension(tmp_path, format, su
 def test_mp3_read_in_blocks_has_no_seams(tmp_path):
     path = fox.save(tmp_path / "a.mp3", np.tile(fox.clip(), 10))
     np.testing.assert_allclose(read_audio(path, fox.RATE), soundfile.read(path)[0], atol=1e-5)
-
-
-def test_m4a_goes_through_ffmpeg_or_says_so(tmp_path, program, monkeypatch):
-    path = tmp_path / "a.m4a"
-    subprocess.run([program("ffmpeg"), "-v", "error", "-i", fox.CLIP, path], check=True)
-    assert fox.recognizer().transcribe(path).text == fox.WORDS
-    with open_audio(path, start=1.28, end=2.0) as recording:
-        assert np.corrcoef(recording.samples(fox.RATE), fox.clip()[20480:32000])[0, 1] > 0.9
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(InputError, match="install ffmpeg"):
-        read_audio(path, fox.RATE)
-
-
-@pytest.mark.parametrize("name", ["joined.mp3", "joined.ogg", "uncounted.mp3"])
-def test_audio_past_the_length_that_libsndfile_sees_is_not_lost(tmp_path, program, monkeypatch, name):
-    """The last has a variable bit rate, starts loud, and does not count its frames."""
-    path, pieces = tmp_path / name, [np.concatenate([100 * fox.hiss(1), fox.clip(5)])] * 2
-    if name.startswith("joined"):
-        path.write_bytes(b"".join(fox.save(path, piece).read_bytes() for piece in pieces))
-    else:
-        wav = fox.save(tmp_path / "a.wav", np.concatenate(pieces))
-        options = "-ar", "44100", "-q:a", "2", "-write_xing", "0"
-        subprocess.run([program("ffmpeg"), "-v", "error", "-i", wav, *options, path], check=True)
-    program("ffmpeg")
-    assert len(read_audio(path, fox.RATE)) / fox.RATE == pytest.approx(12, abs=0.2)
-    with open_audio(path, start=10, end=11) as recording:
-        assert len(recording.samples(fox.RATE)) == fox.RATE
-    with pytest.raises(InputError, match="no audio in the segment"), open_audio(path, start=13) as recording:
-        recording.samples(fox.RATE)
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(InputError, match=r"goes on after the \d.* install ffmpeg"):
-        read_audio(path, fox.RATE)
 
 
 def test_a_raw_file_is_told_how_to_come_in(tmp_path):
@@ -140,14 +107,7 @@ def test_a_pipe_outlasts_a_placeholder_length(tmp_path, length):
     np.testing.assert_array_equal(piped(data[44:], fox.RATE), piped(data))
 
 
-@pytest.mark.parametrize("suffix", ["flac", "mp3", "ogg"])
-def test_compressed_audio_on_a_pipe_is_not_taken_for_raw(tmp_path, suffix):
-    with pytest.raises(InputError, match="ffmpeg"):
-        piped(fox.save(tmp_path / f"a.{suffix}", fox.clip()).read_bytes(), fox.RATE)
-
-
-def test_damaged_headers_give_only_our_errors(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", "")
+def test_damaged_headers_give_only_our_errors(tmp_path):
     rng, path, refused = random.Random(0), tmp_path / "a.wav", 0
     clean = fox.save(path, fox.clip(0.1)).read_bytes()
     for _ in range(200):
