@@ -78,7 +78,7 @@ def open_audio(
     """Open a recording, or a span of it in seconds, by its content and whatever its extension."""
     with reading(path) as file:
         if file.seekable():
-            opened: Any = open_file(path, path, start, end)
+            opened: Any = open_file(file, path, start, end)
         else:
             rate, blocks = read_pipe(file, path)
             opened = nullcontext(Sound(rate, span(blocks, rate, start, end)))
@@ -93,7 +93,7 @@ def audio_duration(path: StrPath) -> float | None:
     try:
         if not Path(path).is_file():
             return None
-        with open_file(path, path) as sound:
+        with reading(path) as file, open_file(file, path) as sound:
             return sound.length
     except (InputError, OSError):
         return None

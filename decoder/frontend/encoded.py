@@ -203,7 +203,8 @@ class _Track:
                     form, resampler = own, av.AudioResampler("flt", self._layout, self.rate, threads=1)
                     if frame:
                         check_claimed_rate(self._name, frame.sample_rate)
-                released += resampler.resample(frame)
+                is_ready = own and channels == 1 and own == (self.rate, "fltp", self._layout)
+                released += [frame] if frame and is_ready else resampler.resample(frame)
                 arrays = (
                     np.frombuffer(out.planes[0], np.float32, out.samples * channels) for out in released
                 )

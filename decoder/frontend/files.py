@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from decoder._base.files import reading
 from decoder.errors import InputError, StrPath
 from decoder.frontend.sound import BLOCK, DAMAGED, JOINED, Sound, span
 from decoder.frontend.wav import TAG, WAV, Pushback, has_wrong_length, read_header, read_wav
@@ -34,35 +33,35 @@ _READ_AHEAD = 1 << 15
 
 
 @contextmanager
-def open_file(path: StrPath, name: StrPath, start: float = 0.0, end: float | None = None) -> Iterator[Sound]:
-    """A span in seconds of a file that can be sought in. Messages call it `name`."""
-    with reading(path) as file:
-        if not (head := file.read(1024)):
-            raise InputError(name, "is empty; give a recording")
-        _check_rest(file, head, name)
+def open_file(file: Any, name: StrPath, start: float = 0.0, end: float | None = None) -> Iterator[Sound]:
+    """A span in seconds of an open file that has a path and can be sought in. Messages call it `name`."""
+    path = file.name
+    if not (head := file.read(1024)):
+        raise InputError(name, "is empty; give a recording")
+    _check_rest(file, head, name)
+    file.seek(0)
+    if WAV.match(head) and has_wrong_length(file, name):
         file.seek(0)
-        if WAV.match(head) and has_wrong_length(file, name):
-            file.seek(0)
-            layout = read_header(source := Pushback(file), name)[0]
-            if layout.type:
-                yield Sound(layout.rate, span(read_wav(source, layout, name).blocks, layout.rate, start, end))
-                return
-            opened = _encoded(path, name, start, end, to_the_end=True)
-        elif not _NOT_FOR_LIBSNDFILE.match(head) and (sound := _sound_file(file)):
-            with sound:
-                length = sound.frames / max(sound.samplerate, 1) if 0 < sound.frames < 1 << 40 else None
-                if length and start >= length and sound.format != "FLAC":  # Which may be several, joined.
-                    raise InputError(name, f"ends at {length:g} s, before the segment at {start:g} s starts")
-                yield Sound(sound.samplerate, _read(sound, file, path, name, start, end), length)
+        layout = read_header(source := Pushback(file), name)[0]
+        if layout.type:
+            yield Sound(layout.rate, span(read_wav(source, layout, name).blocks, layout.rate, start, end))
             return
-        elif Path(path).suffix.lower() in (".raw", ".pcm") and not head.startswith((b"ID3", b"OggS")):
-            raise InputError(name, _NO_HEADER)
-        elif _is_text(head):
-            raise InputError(name, _TEXT)
-        else:
-            opened = _encoded(path, name, start, end)
-        with opened as decoded:
-            yield decoded
+        opened = _encoded(path, name, start, end, to_the_end=True)
+    elif not _NOT_FOR_LIBSNDFILE.match(head) and (sound := _sound_file(file)):
+        with sound:
+            length = sound.frames / max(sound.samplerate, 1) if 0 < sound.frames < 1 << 40 else None
+            if length and start >= length and sound.format != "FLAC":  # Which may be several, joined.
+                raise InputError(name, f"ends at {length:g} s, before the segment at {start:g} s starts")
+            yield Sound(sound.samplerate, _read(sound, file, path, name, start, end), length)
+        return
+    elif Path(path).suffix.lower() in (".raw", ".pcm") and not head.startswith((b"ID3", b"OggS")):
+        raise InputError(name, _NO_HEADER)
+    elif _is_text(head):
+        raise InputError(name, _TEXT)
+    else:
+        opened = _encoded(path, name, start, end)
+    with opened as decoded:
+        yield decoded
 
 
 def _is_text(head: bytes) -> bool:

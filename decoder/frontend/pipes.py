@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder._base.files import reading
 from decoder.errors import InputError, StrPath
 from decoder.frontend.files import open_file
 from decoder.frontend.sound import Sound
@@ -64,11 +65,11 @@ def _copied(source: Pushback, name: StrPath) -> Sound:
         try:
             copy = stack.enter_context(tempfile.NamedTemporaryFile())
             shutil.copyfileobj(source, copy)
-            copy.flush()
+            copy.seek(0)
         except OSError as error:
             problem = f"cannot be copied to a temporary file: {error.strerror}; give the file's name"
             raise InputError(name, problem) from None
-        sound = stack.enter_context(open_file(copy.name, name))
+        sound = stack.enter_context(open_file(stack.enter_context(reading(copy.name)), name))
         opened = stack.pop_all()
 
     def blocks() -> Iterator[np.ndarray]:
