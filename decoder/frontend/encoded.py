@@ -39,7 +39,7 @@ _WORTH_SEEKING, _RUN_UP = 5.0, 1.0  # Seconds. A decoder needs some frames befor
 _START_DELAYS = {"mp3": 1105, "aac": 1024}  # Samples that encoders put first, where no header says so.
 _OPUS_RATES = (8000, 12000, 16000, 24000)
 _TAGS = (b"ID3", b"TAG", b"fLaC")  # What lies between files that were joined.
-_OGG_PAGE = 1 << 16
+_PADDING, _OGG_PAGE = 8, 1 << 16  # The most bytes in each.
 
 
 @contextmanager
@@ -186,7 +186,8 @@ class _Track:
                 try:
                     yield from (frame for frame in packet.decode() if frame.samples and frame.sample_rate)
                 except av.FFmpegError:
-                    self.bad_packets += not any(tag in bytes(packet) for tag in _TAGS)
+                    is_frame = packet.size > _PADDING and not any(tag in bytes(packet) for tag in _TAGS)
+                    self.bad_packets += is_frame
         except av.FFmpegError:
             raise InputError(self._name, DAMAGED) from None
 
