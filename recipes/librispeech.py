@@ -3,7 +3,8 @@
     python -m recipes.librispeech librispeech
 
 The test set is the first of mp3-100, dev-clean-2 and dev-clean that the folder has. A tenth of the
-speakers are held out of training, and the weights are tuned on them.
+speakers are held out of training, and the weights are tuned on them. The network learns from the Gaussian
+model's alignments, and needs the `neural` extra.
 """
 
 from decoder.corpus import read_corpus
@@ -20,12 +21,19 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
     training, held_out = hold_out(read_corpus(root / "train-clean-5"), 10)
     train(training, "en-us", model, lm="en-us", jobs=experiment.jobs)
     log.info("Training took %s", usage(started))
-    tuning = experiment.tune(model, held_out[:: 1 + len(held_out) // TUNING_UTTERANCES])
-    rows = []
+    few = held_out[:: 1 + len(held_out) // TUNING_UTTERANCES]
+    tuning, rows = experiment.tune(model, few), []
     for title, adapt in {"triphones": False, "triphones, adapted to the speaker": True}.items():
         result = experiment.decode(model, test, adapt=adapt, **tuning.settings)
         rows.append({"model": title} | result_row(tuning, *result) | ({} if adapt else {"held-out WER": ""}))
-    return rows
+    network, started = experiment.out / "tdnn", clock()
+    train(training, "en-us", network, acoustic="tdnn", align_with=model, lm="en-us", jobs=experiment.jobs)
+    log.info("Training the network took %s", usage(started))
+    tuning = experiment.tune(network, few)
+    return [
+        *rows,
+        {"model": "tdnn"} | result_row(tuning, *experiment.decode(network, test, **tuning.settings)),
+    ]
 
 
 if __name__ == "__main__":

@@ -19,17 +19,27 @@ def command(
     *,
     lexicon: Annotated[str, option("FILE", "Pronunciations, or en-us for CMUdict.")],
     out: Annotated[Path, option("DIR", "The model's folder.")],
-    acoustic: Annotated[str, option("gmm|vq", "Gaussian mixtures, or codebooks and discrete HMMs.")] = "gmm",
+    acoustic: Annotated[
+        str, option("gmm|vq|tdnn", "Gaussian mixtures, codebooks and discrete HMMs, or a neural network.")
+    ] = "gmm",
     lm: Annotated[
         str | None,
         option("FILE", "The model's n-gram.  [default: a trigram of the transcripts]"),
     ] = None,
     states: Annotated[
         int | None,
-        option("N", "The most tied states.  [default: one for 8 s of audio, to 5,000]"),
+        option("N", "The most tied states.  [default: more for more audio]"),
     ] = None,
     gaussians: Annotated[int, option("N", "The most Gaussians in a state, for gmm.")] = 16,
     codewords: Annotated[int, option("N", "The most codewords in a stream, for vq.")] = 256,
+    epochs: Annotated[
+        float | None,
+        option("N", "Passes over the corpus, for tdnn.  [default: 10, or more for a small corpus]"),
+    ] = None,
+    align_with: Annotated[
+        str | None,
+        option("NAME|DIR", "The model whose alignments a tdnn learns from.  [default: a gmm, trained first]"),
+    ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     encoding: Encoding = None,
@@ -53,6 +63,8 @@ def command(
             seed=seed,
             encoding=encoding,
             jobs=jobs,
+            epochs=epochs,
+            align_with=align_with,
         )
         if trained.failed:
             raise typer.Exit(1)

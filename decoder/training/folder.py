@@ -18,6 +18,7 @@ from decoder.sources.folder import FORMAT, UNFINISHED
 from decoder.sources.gaussian import stored
 from decoder.sources.gaussian.model import GaussianModel
 from decoder.sources.gaussian.stored import write_acoustic
+from decoder.sources.neural.model import NeuralModel, write_neural
 from decoder.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
@@ -48,8 +49,8 @@ class Folder:
             raise InputError(self.path, f"{problem}; give another folder, or move that away")
         return False
 
-    def resume(self, trainer: Trainer) -> int:
-        """Put the checkpoint, if any, into `trainer`, and return how many steps are done."""
+    def start_work(self) -> None:
+        """Make the folder `work`, and delete that of any other training."""
         if not self.work.is_dir() and self.work.parent.is_dir():
             log.warning("the corpus or the options have changed, so training starts again")
             self.clear_work()
@@ -57,6 +58,9 @@ class Folder:
             self.work.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(self.path, f"cannot be written: {error.strerror}") from None
+
+    def resume(self, trainer: Trainer) -> int:
+        """Put the checkpoint, if any, into `trainer`, and return how many steps are done."""
         try:
             checkpoint = store.load(self.work / "checkpoint", "training checkpoint", 1)
         except InputError:  # Absent or damaged.
@@ -78,13 +82,17 @@ class Folder:
         write_text(self.path / "lexicon.txt", "".join(" ".join(line) + "\n" for line in lines))
 
     def write_model(
-        self, model: GaussianModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
+        self, model: GaussianModel | NeuralModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
     ) -> None:
         """A model `inside` the folder shares its lexicon and its `lm`. The description comes last."""
-        write_acoustic(self.path / inside / "acoustic.bin", model)
+        text = f'format = {FORMAT}\ntrained_from = "{self._key}"\n'
+        if isinstance(model, NeuralModel):
+            write_neural(self.path / inside / "acoustic.bin", model)
+            text += 'source = "neural"\n'
+        else:
+            write_acoustic(self.path / inside / "acoustic.bin", model)
         above = "../" if inside else ""
         files = {"acoustic": "acoustic.bin", "lexicon": f"{above}lexicon.txt", "lm": above + lm}
-        text = f'format = {FORMAT}\ntrained_from = "{self._key}"\n'
         for title, table in {"files": files, "settings": settings}.items():
             text += f"\n[{title}]\n" + "".join(f"{name} = {_toml(value)}\n" for name, value in table.items())
         write_text(self.path / inside / "model.toml", text)

@@ -1,5 +1,6 @@
 """From a corpus and a dictionary to a model folder."""
 
+import importlib.util
 import logging
 import math
 import shutil
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +25,16 @@ from decoder.acoustic.hmm_set import MAX_PHONES
 from decoder.alignment.dictionary import Dictionary, spoken_words
 from decoder.corpus.listings import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, command_of
-from decoder.errors import DecoderError, InputError, StrPath
+from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.language import read_ngram, train_ngram
 from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lexicon import Pronunciation, read_lexicon
 from decoder.sources.folder import find_file
 from decoder.sources.gaussian.model import GaussianModel
+from decoder.sources.neural.model import NeuralModel
 from decoder.training.batches import UNREADABLE, Example, in_order, make_batches
 from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Folder
+from decoder.training.neural.labels import Labeller, aligner_digest
 from decoder.training.schedule import Options, first_model, schedule
 from decoder.training.trainer import Trainer
 
@@ -42,6 +46,7 @@ _MOST_LACKING = 0.5  # Of the running words. Those are trained as a noise.
 _WEIGHTS = {"gmm": {"lm_weight": 14.0, "word_penalty": 1.0}, "vq": {"lm_weight": 6.0}}
 _SMALL_VOCABULARY = 2000  # Words, up to which a wide beam costs little.
 _WIDE_BEAM, _BEAM = 22.0, 14.0
+_MOST_EPOCHS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,14 +74,20 @@ def train(
     seed: int = 0,
     encoding: str | None = None,
     jobs: int | None = None,
+    epochs: float | None = None,
+    align_with: StrPath | None = None,
 ) -> Trained:
     """Train a model in the folder `out`, or go on with the same training if it was cut short.
 
-    `acoustic` is "gmm" or "vq". `states`, `gaussians` in a state and `codewords` in a stream are the most
-    that it may have. The model gets a copy of `lexicon`, and of `lm` or else a trigram of the transcripts.
-    It depends on the `seed`, and not on `jobs`.
+    `acoustic` is "gmm", "vq" or "tdnn". `states`, `gaussians` in a state and `codewords` in a stream are the
+    most that it may have. The model gets a copy of `lexicon`, and of `lm` or else a trigram of the
+    transcripts. It depends on the `seed`; `jobs` changes only the rounding in a network.
+
+    A "tdnn" is a neural network, which goes through the corpus `epochs` times. It learns from the alignments
+    of the model `align_with`, or else of a "gmm" that is trained first.
     """
     chosen = Options(acoustic=acoustic, states=states, gaussians=gaussians, codewords=codewords, seed=seed)
+    _check_network_options(acoustic, epochs, align_with)
     jobs = count_jobs(jobs)
     lexicon, lm = find_file(lexicon, "lexicon"), None if lm is None else find_file(lm, "lm")
     utterances = utterances_of(corpus, encoding)
@@ -87,38 +98,85 @@ def train(
         raise DecoderError("the corpus has no transcripts; give a Kaldi data folder with a `text` file")
     pronunciations = read_lexicon(lexicon, encoding=encoding)
     dictionary = Dictionary(pronunciations)
+    counts, found = _look_up(examples, dictionary, lexicon)
+    model = first_model(*_phones(found.values(), lexicon), _sample_rate(utterances))
+
+    sources = [digest(*pronunciations), lm and file_digest(lm), _corpus_digest(utterances, jobs)]
+    if acoustic == "tdnn":
+        sources.append(digest(epochs and float(epochs), align_with and aligner_digest(align_with)))
+    folder = Folder(Path(out), digest(chosen, model.front_end, len(schedule(chosen)), *sources)[:16])
+    if folder.is_finished():
+        log.info("%s is trained already", out)
+        return _outcome(folder)
+    folder.start_work()
+    folder.write_list(MISSING, ((word, count) for word, count in counts.most_common() if not found[word]))
+    folder.write_lexicon(dict.fromkeys(chain(pronunciations, *found.values())))  # Compounds are added.
+    sentences = ([found[word][0].word if found[word] else "<unk>" for word in words] for _, words in examples)
+    lm_name, vocabulary = _write_lm(folder, lm, encoding, sentences)
+    settings: dict[str, Any] = {"beam": _WIDE_BEAM if vocabulary <= _SMALL_VOCABULARY else _BEAM}
+    left_out = [(entry.id, "it has no transcript") for entry in utterances if entry.text is None]
+    if acoustic != "tdnn" or align_with is not None:  # Otherwise the training of the aligner tells.
+        _tell_missing(folder)
+    trained: GaussianModel | NeuralModel
+    if acoustic == "tdnn":
+        rate = model.front_end.sample_rate
+        trained, faults = _train_network(examples, folder, chosen, rate, epochs, align_with, jobs)
+    else:
+        trainer = Trainer(make_batches(examples, folder.work), dictionary, jobs, model)
+        settings |= _WEIGHTS[acoustic] | {"speaker_mean": any(entry.speaker for entry in utterances)}
+        settings["noise_cost"] = (
+            math.inf
+        )  # The sound of unknown words is speech, and would swallow known ones.
+        with threadpool_limits(1):
+            _run(trainer, folder, chosen, lm_name, settings)
+        trained, faults = trainer.model, [fault for batch in trainer.batches for fault in batch.faults()]
+        settings["adapt"] = trainer.model.adapted is not None
+    _finish(folder, trained, lm_name, settings, left_out + faults)
+    return _outcome(folder)
+
+
+def _check_network_options(acoustic: str, epochs: float | None, align_with: StrPath | None) -> None:
+    if acoustic != "tdnn":
+        if epochs is not None or align_with is not None:
+            raise OptionError("--epochs and --align-with are for a network; give --acoustic tdnn with them")
+    elif importlib.util.find_spec("torch") is None:
+        raise OptionError(
+            "training a network needs PyTorch; in decoder's folder, run: pip install '.[neural]'"
+        )
+    elif epochs is not None and not (isinstance(epochs, Real) and 0 < epochs <= _MOST_EPOCHS):
+        raise OptionError(f"epochs must be a number above 0, and at most {_MOST_EPOCHS:,}, not {epochs!r}")
+
+
+def _look_up(
+    examples: Sequence[Example], dictionary: Dictionary, lexicon: Path
+) -> tuple[Counter[str], dict[str, list[Pronunciation]]]:
+    """How often each word of the transcripts occurs, and its pronunciations."""
     counts = Counter(word for example in examples for word in example.words)
     found = {word: dictionary.find(word) for word in counts}
     lacking = sum(count for word, count in counts.items() if not found[word]) / counts.total()
     if _MOST_LACKING < lacking < 1:
         common = ", ".join([word for word, _ in counts.most_common() if not found[word]][:5])
         raise InputError(lexicon, f"lacks {lacking:.0%} of the words spoken, such as {common}; add them")
-    model = first_model(*_phones(found.values(), lexicon), _sample_rate(utterances))
+    return counts, found
 
-    sources = digest(*pronunciations), lm and file_digest(lm), _corpus_digest(utterances, jobs)
-    folder = Folder(Path(out), digest(chosen, model.front_end, len(schedule(chosen)), *sources)[:16])
-    if folder.is_finished():
-        log.info("%s is trained already", out)
-    else:
-        trainer = Trainer(make_batches(examples, folder.work), dictionary, jobs, model)
-        done = folder.resume(trainer)
-        folder.write_list(MISSING, ((word, count) for word, count in counts.most_common() if not found[word]))
-        _tell_missing(folder)
-        folder.write_lexicon(dict.fromkeys(chain(pronunciations, *found.values())))  # Compounds are added.
-        sentences = (
-            [found[word][0].word if found[word] else "<unk>" for word in words] for _, words in examples
-        )
-        lm_name, vocabulary = _write_lm(folder, lm, encoding, sentences)
-        settings = _WEIGHTS[chosen.acoustic] | {
-            "noise_cost": math.inf,  # The sound of unknown words is speech, and would swallow known ones.
-            "beam": _WIDE_BEAM if vocabulary <= _SMALL_VOCABULARY else _BEAM,
-            "speaker_mean": any(utterance.speaker for utterance in utterances),
-        }
-        untranscribed = [(entry.id, "it has no transcript") for entry in utterances if entry.text is None]
-        with threadpool_limits(1):
-            _run(trainer, folder, chosen, done, lm_name, settings)
-        _finish(trainer, folder, lm_name, settings, untranscribed)
-    return _outcome(folder)
+
+def _train_network(
+    examples: Sequence[Example],
+    folder: Folder,
+    options: Options,
+    rate: int,
+    epochs: float | None,
+    align_with: StrPath | None,
+    jobs: int,
+) -> tuple[NeuralModel, list[tuple[str, str]]]:
+    from decoder.training.neural.run import train_network
+
+    lexicon = folder.path / "lexicon.txt"
+    if align_with is None:
+        align_with, utterances = folder.work / "gmm", [example.utterance for example in examples]
+        train(utterances, lexicon, align_with, gaussians=options.gaussians, seed=options.seed, jobs=jobs)
+    labeller = Labeller(align_with, lexicon)
+    return train_network(examples, labeller, folder.work, options, sample_rate=rate, epochs=epochs, jobs=jobs)
 
 
 def _outcome(folder: Folder) -> Trained:
@@ -130,10 +188,8 @@ def _outcome(folder: Folder) -> Trained:
     )
 
 
-def _run(
-    trainer: Trainer, folder: Folder, options: Options, done: int, lm: str, settings: dict[str, Any]
-) -> None:
-    steps = schedule(options)
+def _run(trainer: Trainer, folder: Folder, options: Options, lm: str, settings: dict[str, Any]) -> None:
+    steps, done = schedule(options), folder.resume(trainer)
     if done:
         log.info("Resuming after step %d of %d", done, len(steps))
     for number, (stage, run) in enumerate(steps[done:], done + 1):
@@ -147,23 +203,23 @@ def _run(
             log.info(
                 "%s: log-likelihood %.3f a frame; %s", trainer.title, trainer.likelihood, _size(trainer.model)
             )
+    log.info("Trained on %.1f minutes of audio", trainer.frames / trainer.model.front_end.frame_rate / 60)
 
 
 def _finish(
-    trainer: Trainer, folder: Folder, lm: str, settings: dict[str, Any], untranscribed: list[tuple[str, str]]
+    folder: Folder,
+    model: GaussianModel | NeuralModel,
+    lm: str,
+    settings: dict[str, Any],
+    left_out: list[tuple[str, str]],
 ) -> None:
-    left_out = [*untranscribed, *(fault for batch in trainer.batches for fault in batch.faults())]
     folder.write_list(LEFT_OUT, left_out)
-    folder.write_model(trainer.model, lm, settings | {"adapt": trainer.model.adapted is not None})
+    folder.write_model(model, lm, settings)
     folder.clear_work()
     if left_out:
         listed = f"see {folder.path / LEFT_OUT}"
         log.warning("left out %d of the utterances, such as %s (%s); %s", len(left_out), *left_out[0], listed)
-    log.info(
-        "Trained %s on %.1f minutes of audio",
-        folder.path,
-        trainer.frames / trainer.model.front_end.frame_rate / 60,
-    )
+    log.info("Trained %s", folder.path)
 
 
 def _size(model: GaussianModel) -> str:

@@ -29,8 +29,8 @@ class Options:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.acoustic not in ("gmm", "vq"):
-            raise OptionError(f"the acoustic model must be gmm or vq, not {self.acoustic!r}")
+        if self.acoustic not in ("gmm", "vq", "tdnn"):
+            raise OptionError(f"the acoustic model must be gmm, vq or tdnn, not {self.acoustic!r}")
         ranges = {"gaussians": (1, MAX_GAUSSIANS), "codewords": (2, MAX_CODEWORDS), "seed": (0, 2**32 - 1)}
         for name, (low, high) in (
             ranges | ({} if self.states is None else {"states": (1, MAX_STATES)})

@@ -1,0 +1,69 @@
+"""What our networks hear: log mel energies, each relative to its band's mean.
+
+The mean is weighted towards loud frames, so it describes the voice and the channel however long the pauses
+are, and digital silence adds nothing to it. No value depends on the level of the recording.
+"""
+
+import numpy as np
+
+from decoder._base.jit import tight
+from decoder.frontend import FrontEnd
+
+BANDS = 40
+STEP = 3
+"""Frames of features for each frame of scores."""
+FIRST_FRAMES = 150
+"""A stream waits for this many frames, and takes its first mean from them."""
+
+_MEMORY = 600.0  # Frames after which a frame's weight in a stream's mean has fallen to 1/e.
+_FLOOR = 1e-4  # This share of the mean energy is added to each band, to fill the holes that codecs leave.
+_TINY = 1e-12
+
+
+def filterbank(sample_rate: int) -> FrontEnd:
+    """The front end whose `energies` are normalized here."""
+    return FrontEnd(
+        sample_rate=sample_rate,
+        window=0.025,
+        num_filters=BANDS,
+        low_frequency=60.0,
+        high_frequency=0.475 * sample_rate,
+        round_filters=False,
+    )
+
+
+def energies_of(samples: np.ndarray, front_end: FrontEnd, before: float = 0.0) -> np.ndarray:
+    """`STEP` frames for every `STEP` whole hops. The last ones reach into a mirror image of the end."""
+    if not (frames := len(samples) // (STEP * front_end.hop) * STEP):
+        return np.zeros((0, BANDS))
+    return front_end.energies(np.pad(samples, (0, front_end.width), "reflect"), before=before)[0][:frames]
+
+
+class Normalizer:
+    """The first energies that it is given share one mean. After those, the mean follows the audio."""
+
+    def __init__(self) -> None:
+        self._totals: np.ndarray | None = None  # Of each band's weighted fourth root, and of the weights.
+
+    def __call__(self, energies: np.ndarray) -> np.ndarray:
+        """(frames, bands) float32 features."""
+        energies = energies.astype(np.float32)
+        roots = np.sqrt(np.sqrt(energies))
+        weights = roots.mean(axis=1, keepdims=True) ** 1.5
+        totals = np.hstack([weights * roots, weights], dtype=np.float64)
+        if self._totals is None:
+            totals = totals.sum(axis=0, keepdims=True)
+            self._totals = totals[0].copy()
+        else:
+            _accumulate(totals, self._totals, 1 - 1 / _MEMORY)
+        means = (totals[:, :-1] / (totals[:, -1:] + _TINY)).astype(np.float32)
+        floor = _FLOOR * np.square(np.square(means.mean(axis=1, keepdims=True))) + _TINY
+        return np.log((energies + floor) / (np.square(np.square(means)) + floor))
+
+
+@tight
+def _accumulate(rows: np.ndarray, totals: np.ndarray, decay: float) -> None:
+    for frame in range(len(rows)):
+        for column in range(len(totals)):
+            totals[column] = decay * totals[column] + rows[frame, column]
+            rows[frame, column] = totals[column]

@@ -1,0 +1,86 @@
+"""From samples to the costs of a neural model's densities."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from decoder._base.cache import digest
+from decoder.frontend import FrontEnd
+from decoder.fst import Machine
+from decoder.sources.network import Network, Run
+from decoder.sources.neural.codewords import codeword_machines, through_codewords
+from decoder.sources.neural.features import FIRST_FRAMES, STEP, Normalizer, energies_of, filterbank
+from decoder.sources.neural.model import NeuralModel
+from decoder.sources.scorer import Scorer, check_size
+
+LIVE_FRAMES = 12
+"""A stream is scored this many frames of features at a time. With fewer, each would cost far more."""
+
+
+class NeuralScorer(Scorer):
+    """With a finite `codeword_beam` the scores are quantized. That loses accuracy, and saves no time."""
+
+    uses = frozenset({"codeword_beam"})
+
+    def __init__(self, model: NeuralModel, codeword_beam: float = np.inf) -> None:
+        self.model, self.front_end, self._beam = model, filterbank(model.sample_rate), codeword_beam
+        self.sample_rate, self.hop = model.sample_rate, STEP * self.front_end.hop
+        self.width = model.network.width
+
+    @property
+    def digest(self) -> str:
+        _, _, meta, arrays = self.model.network.stored()
+        return digest(self.sample_rate, meta, *arrays.values(), self.model.codewords)
+
+    def costs(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        return map(self.as_set, network_costs(self.model.network, self.front_end, samples))
+
+    def start(self) -> "_Live":
+        return _Live(self)
+
+    def quantized(self, samples: np.ndarray, beam: float, max_arcs: int) -> tuple[Machine, Machine]:
+        check_size(len(samples) // self.hop * self.width, max_arcs)
+        return codeword_machines(NeuralScorer(self.model).matrix(samples), self.model.codewords, beam)
+
+    def as_set(self, costs: np.ndarray) -> np.ndarray:
+        """The network's costs, quantized if the settings ask for that."""
+        return costs if self._beam == np.inf else through_codewords(costs, self.model.codewords, self._beam)
+
+
+class _Live:
+    """Samples go through in blocks of fixed sizes however they arrive, so no rounding depends on that."""
+
+    def __init__(self, scorer: NeuralScorer) -> None:
+        self._scorer, self._normalize, self._run = scorer, Normalizer(), Run(scorer.model.network)
+        self._samples, self._before, self._due = np.zeros(0, np.float32), 0.0, FIRST_FRAMES
+
+    def feed(self, samples: np.ndarray) -> list[np.ndarray]:
+        self._samples, front_end, blocks = (
+            np.concatenate([self._samples, samples]),
+            self._scorer.front_end,
+            [],
+        )
+        while len(self._samples) >= (needed := (self._due - 1) * front_end.hop + front_end.width):
+            blocks += self._scored(
+                front_end.energies(self._samples[:needed], before=self._before)[0], last=False
+            )
+            used, self._due = self._due * front_end.hop, LIVE_FRAMES
+            self._before, self._samples = float(self._samples[used - 1]), self._samples[used:]
+        return blocks
+
+    def finish(self) -> list[np.ndarray]:
+        return self._scored(energies_of(self._samples, self._scorer.front_end, self._before), last=True)
+
+    def _scored(self, energies: np.ndarray, *, last: bool) -> list[np.ndarray]:
+        blocks = self._run.blocks(self._normalize(energies), last=last)
+        return [self._scorer.as_set(_costs(outputs)) for outputs in blocks]
+
+
+def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) -> Iterator[np.ndarray]:
+    """Blocks of costs for a whole piece."""
+    return map(_costs, Run(network).blocks(Normalizer()(energies_of(samples, front_end))))
+
+
+def _costs(outputs: np.ndarray) -> np.ndarray:
+    """Training fixes only the differences within a frame, so the best of each is given a cost of 0."""
+    return outputs.max(axis=1, keepdims=True) - outputs

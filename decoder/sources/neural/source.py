@@ -1,0 +1,42 @@
+"""A neural model as a source of scores."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from decoder.cascades.settings import Settings
+from decoder.errors import InputError, StrPath
+from decoder.sources.folder import ModelFolder
+from decoder.sources.neural.model import NeuralModel, read_neural
+from decoder.sources.neural.scorer import NeuralScorer
+from decoder.sources.options import LoadOptions
+from decoder.sources.source import HmmSource
+
+
+class NeuralSource(HmmSource):
+    defaults = Settings(lm_weight=1.0, transition_scale=0.0, codeword_beam=math.inf)
+    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 30, "rejection": 20, "allowance": 0.5}
+
+    def __init__(self, name: StrPath, model: NeuralModel) -> None:
+        super().__init__(name, model.hmms)
+        self.model = model
+
+    def scorer(self, settings: Settings) -> NeuralScorer:
+        return NeuralScorer(self.model, settings.codeword_beam)
+
+    def describe(self) -> dict[str, str]:
+        network = self.model.network
+        return {
+            "kind": "neural network (TDNN-F)",
+            "phones": str(len(self.hmms.phones)),
+            "parameters": f"{network.parameter_count:,}",
+        }
+
+
+def load_neural_source(folder: ModelFolder, options: LoadOptions) -> NeuralSource:
+    description = folder.path / "model.toml"
+    if "acoustic" not in folder.files:
+        raise InputError(description, 'the [files] table must give paths, among them `acoustic = "..."`')
+    if folder.front_end:
+        raise InputError(description, "a neural model's front end cannot be changed; remove [front_end]")
+    return NeuralSource(options.model, read_neural(folder.files["acoustic"]))

@@ -1,0 +1,1 @@
+"""Training neural acoustic models. `run` is the way in, and needs PyTorch."""
