@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder.acoustic.alphabet import BETWEEN, SINGLE, Alphabet, phone_and_place, placed_phones, start_of
+from decoder.acoustic.alphabet import Alphabet, placed_phones, start_of
 from decoder.acoustic.hmm_set import HmmSet
 from decoder.fst import Machine, Symbols
 
@@ -24,42 +24,53 @@ def context_transducer(model: HmmSet, trigrams: np.ndarray) -> Context:
 
     As in the paper, a state is a pair of phones, and the arc that reads the model of the second between
     the first and a third writes the third. So phones come out one step ahead of their models.
+    Left biphones need not wait for the next phone, so there a state is one phone.
     """
-    phones = placed_phones(model.phones)
-    as_context, _ = phone_and_place(np.arange(len(phones.ranks)))
-    as_context[0] = model.silence
-    as_context[np.isin(as_context, model.noises)] = model.silence
-    size = len(as_context)
-    keys = np.unique((as_context[trigrams[:, 0]] * size + trigrams[:, 1]) * size + trigrams[:, 2])
+    as_left, as_right = model.neighbour_classes
+    size, waits = len(as_left), model.tying.shape[3] > 1
+    keys = np.unique((as_left[trigrams[:, 0]] * size + trigrams[:, 1]) * size + trigrams[:, 2] * waits)
     pairs, rights = np.divmod(keys, size)
     lefts, centres = np.divmod(pairs, size)
-
-    bases, places = phone_and_place(centres)
-    hmms = model.tying[np.where(places == BETWEEN, SINGLE, places), lefts, bases, as_context[rights]]
-    ranks, starts = phones.ranks[centres], start_of(centres)
-    _, examples, labels = np.unique(
-        hmms.astype(np.int64) * size + starts, return_index=True, return_inverse=True
-    )
-    names = [
-        f"{model.phones[left]}-{phones.symbols[centre]}+{model.phones[right]}"
-        for left, centre, right in zip(
-            lefts[examples], centres[examples], as_context[rights[examples]], strict=True
+    labels, context = _models(model, lefts, centres, as_right[rights])
+    if not waits:
+        arcs = lefts, as_left[centres], labels, centres, np.zeros(len(labels))
+        machine = Machine.from_arcs(*arcs, np.zeros(as_left.max() + 1), start=as_left[0])
+    else:
+        states = np.unique(pairs)  # Numbered from 1, after the start and before the final state.
+        firsts = np.unique(trigrams[trigrams[:, 0] == 0, 1])
+        reached = np.append(as_left[0] * size + firsts, as_left[centres] * size + rights)
+        outputs = np.append(firsts, rights)
+        machine = Machine.from_arcs(
+            np.append(np.zeros_like(firsts), 1 + np.searchsorted(states, pairs)),
+            np.where(outputs == 0, len(states) + 1, 1 + np.searchsorted(states, reached)),
+            np.append(np.zeros_like(firsts), labels),
+            outputs,
+            np.zeros(len(outputs)),
+            np.append(np.full(len(states) + 1, np.inf), 0),
         )
-    ]
-    triphones = Alphabet(Symbols(["<eps>", *names]), np.append(0, ranks[examples]))
+    phones = placed_phones(model.phones).symbols
+    return Context(machine.replace(input_symbols=context[0].symbols, output_symbols=phones), *context)
 
-    states = np.unique(pairs)  # Numbered from 1, after the start and before the final state.
-    firsts = np.unique(trigrams[trigrams[:, 0] == 0, 1])
-    reached = np.append(as_context[0] * size + firsts, as_context[centres] * size + rights)
-    outputs = np.append(firsts, rights)
-    machine = Machine.from_arcs(
-        np.append(np.zeros_like(firsts), 1 + np.searchsorted(states, pairs)),
-        np.where(outputs == 0, len(states) + 1, 1 + np.searchsorted(states, reached)),
-        np.append(np.zeros_like(firsts), labels + 1),
-        outputs,
-        np.zeros(len(outputs)),
-        np.append(np.full(len(states) + 1, np.inf), 0),
-        input_symbols=triphones.symbols,
-        output_symbols=phones.symbols,
+
+def _models(
+    model: HmmSet, lefts: np.ndarray, centres: np.ndarray, rights: np.ndarray
+) -> tuple[np.ndarray, tuple[Alphabet, np.ndarray, np.ndarray]]:
+    """The input label of each placed phone between neighbours of these classes, and what the labels mean."""
+    phones, hmms, starts = (
+        placed_phones(model.phones),
+        model.hmms_of(lefts, centres, rights),
+        start_of(centres),
     )
-    return Context(machine, triphones, np.append(0, hmms[examples]), np.append(0, starts[examples]))
+    _, examples, labels = np.unique(
+        hmms.astype(np.int64) * len(phones.ranks) + starts, return_index=True, return_inverse=True
+    )
+    before, after = model.phones, model.phones
+    if model.neighbours is not None:  # A class is named after one of its members.
+        members = [phones.symbols[label] if label else "#" for label in range(len(phones.ranks))]
+        before, after = (dict(zip(side.tolist(), members, strict=True)) for side in model.neighbours)  # type: ignore[assignment]
+    names = [
+        f"{before[left]}-{phones.symbols[centre]}" + (f"+{after[right]}" if model.tying.shape[3] > 1 else "")
+        for left, centre, right in zip(lefts[examples], centres[examples], rights[examples], strict=True)
+    ]
+    triphones = Alphabet(Symbols(["<eps>", *names]), np.append(0, phones.ranks[centres[examples]]))
+    return labels + 1, (triphones, np.append(0, hmms[examples]), np.append(0, starts[examples]))

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from decoder._base.cache import digest
+from decoder.acoustic.alphabet import PLACES, phone_and_place
 
 MAX_PHONES = 200
 NO_DENSITY = -1
@@ -30,6 +31,12 @@ class HmmSet:
 
     A pause takes the position of a word's single phone. For biphones, `np.broadcast_to` gives this shape.
     """
+    neighbours: tuple[np.ndarray, np.ndarray] | None = None
+    """The class of each placed phone as a left and as a right neighbour, where 0 is an utterance's edge.
+
+    If they are given, `tying` is indexed by these classes in place of the left and right phone, and it has a
+    fifth position for pauses. With only one class on the right, the HMMs are left biphones.
+    """
     states: np.ndarray
     """The density of the first frame that is spent in each state of each HMM."""
     loops: np.ndarray | None = None
@@ -45,6 +52,20 @@ class HmmSet:
         return self.states if self.loops is None else self.loops
 
     @cached_property
+    def neighbour_classes(self) -> tuple[np.ndarray, np.ndarray]:
+        """`neighbours`, or else each label's phone."""
+        if self.neighbours is not None:
+            return self.neighbours
+        phones, _ = phone_and_place(np.arange(1 + PLACES * len(self.phones)))
+        phones[(phones < 0) | np.isin(phones, self.noises)] = self.silence
+        return phones, phones
+
+    def hmms_of(self, lefts: np.ndarray, centres: np.ndarray, rights: np.ndarray) -> np.ndarray:
+        """The HMMs of placed phones between neighbours of these classes."""
+        phones, places = phone_and_place(centres)
+        return self.tying[np.minimum(places, len(self.tying) - 1), lefts, phones, rights]
+
+    @cached_property
     def silence_densities(self) -> np.ndarray:
         used = np.unique(self.tying[:, :, self.silence])
         return np.setdiff1d([self.states[used], self.loop_densities[used]], [NO_DENSITY])
@@ -52,4 +73,4 @@ class HmmSet:
     @cached_property
     def digest(self) -> str:
         tables = self.tying, self.states, self.loops, self.topologies, self.transitions
-        return digest(self.phones, self.silence, self.noises, *tables)
+        return digest(self.phones, self.silence, self.noises, *tables, *(self.neighbours or ()))

@@ -33,6 +33,7 @@ class ForeignCascade(DecodingCascade):
     """
 
     names = "G"
+    _by_flag = " with --symbols"
 
     def __init__(
         self,
@@ -82,10 +83,10 @@ class ForeignCascade(DecodingCascade):
         given = read_symbols(path, encoding=self._encoding) if path else None
         words = agreeing(graph.output_symbols, given, str(self._path), str(path))
         if words is None:
-            raise InputError(self._path, "has no names for its words; give its words.txt with --symbols")
+            raise InputError(self._path, f"has no names for its words; give its words.txt{self._by_flag}")
         if (last := graph.outputs.max()) >= len(words):
             problem = f"writes word {last:,}, but {path} ends at {len(words) - 1:,}"
-            raise InputError(self._path, f"{problem}; give the graph's own words.txt with --symbols")
+            raise InputError(self._path, f"{problem}; give the graph's own words.txt{self._by_flag}")
         return words
 
     def _columns(self, graph: Machine) -> np.ndarray:

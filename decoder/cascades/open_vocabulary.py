@@ -90,8 +90,11 @@ class OpenVocabulary:
         )
         pauses = label_of(np.array(list(self._closed.pauses)), BETWEEN)
         alone = np.append(single, pauses)
-        # As a left context only the phone matters, and not its place.
-        before_word, in_word = np.append(0, alone), inside
+        as_left, _ = self._closed.hmms.neighbour_classes
+        before_word, in_word = (
+            labels[np.unique(as_left[labels], return_index=True)[1]]  # One of each class is enough.
+            for labels in (np.concatenate([[0], ends, alone]), np.append(begins, inside))
+        )
         after_word, goes_on = np.concatenate([[0], begins, alone]), np.append(inside, ends)
         kinds = [(before_word, begins, goes_on), (before_word, alone, after_word)]
         kinds += [(in_word, inside, goes_on), (in_word, ends, after_word)]

@@ -4,6 +4,9 @@ All is little-endian, and a string is an int32 length and its bytes. The header 
 two type names, a version, flags, property bits, and the start and the numbers of states and arcs. Symbol
 tables follow if the flags say so. An arc is its input, output, float32 weight and target. A vector file
 gives each state's final weight, int64 number of arcs, and arcs; a const file all states, then all arcs.
+
+Two more layouts are only read. A lookahead file wraps a whole const file, and then lists the labels that each
+state can reach, which we do not need. `ngram` has a module of its own.
 """
 
 import struct
@@ -16,6 +19,7 @@ from decoder._base.jit import step, tight
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst.att import table_of
 from decoder.fst.machine import MAX_SIZE, Machine, MachineArrays, validated
+from decoder.fst.ngram_layout import read_ngram_layout
 from decoder.fst.semiring import LOG, TROPICAL
 from decoder.fst.symbols import Symbols
 
@@ -34,6 +38,14 @@ _HAS_INPUT_TABLE, _HAS_OUTPUT_TABLE, _ALIGNED = 1, 2, 4
 _EXPANDED_AND_MUTABLE = 3
 _ACCEPTOR, _INPUT_SORTED, _OUTPUT_SORTED = 1 << 16, 1 << 28, 1 << 30
 _SEMIRINGS = {b"standard": TROPICAL, b"log": LOG}
+_VERSIONS = {
+    b"vector": (2,),
+    b"const": (1, 2),
+    b"ngram": (4,),
+    b"olabel_lookahead": (1,),
+    b"ilabel_lookahead": (1,),
+}
+_WRAPPED = struct.pack("<i", 446681434) + MAGIC
 _COUNTS = "<iiQqqq"
 _STATE_BYTES, _ARC_BYTES = 12, 16
 
@@ -59,8 +71,11 @@ class _Reader:
         first = self.skip(*self.numbers("<i"))
         return self.data[first : self.position]
 
+    def array(self, count: int, dtype: str) -> np.ndarray:
+        return np.frombuffer(self.data, dtype, count, self.skip(count * np.dtype(dtype).itemsize))
+
     def words(self, rows: int, width: int) -> np.ndarray:
-        return np.frombuffer(self.data, "<i4", rows * width, self.skip(4 * rows * width)).reshape(rows, width)
+        return self.array(rows * width, "<i4").reshape(rows, width)
 
     def table(self, encoding: str) -> Symbols:
         if self.numbers("<i") != (_TABLE_MAGIC,):
@@ -80,24 +95,26 @@ class _Reader:
 
 def parse_openfst(data: bytes, name: StrPath, encoding: str | None = None) -> Machine:
     reader = _Reader(data, name)
-    layout, arc_type = reader.string(), reader.string()
-    if layout not in (b"vector", b"const"):
-        problem = f"has the layout {layout.decode(errors='replace')!r:.40}"
-        raise InputError(name, f"{problem}; convert it with fstconvert --fst_type=vector")
-    if arc_type not in _SEMIRINGS:
-        problem = f"has {arc_type.decode(errors='replace')!r:.40} arcs"
-        raise InputError(name, f"{problem}; convert them with fstmap --map_type=to_std or to_log")
-    version, flags, _, start, num_states, num_arcs = reader.numbers(_COUNTS)
-    if version not in ((1, 2) if layout == b"const" else (2,)):
-        raise InputError(name, f"has the unknown OpenFst file version {version}; convert it with fstprint")
+    layout, arc_type, (version, flags, _, start, num_states, num_arcs) = _read_header(reader)
+    if is_wrapped := layout.endswith(b"_lookahead"):
+        if not data.startswith(_WRAPPED, reader.skip(len(_WRAPPED))):
+            raise reader.damaged()
+        layout, arc_type, (version, flags, _, start, num_states, num_arcs) = _read_header(reader)
     tables = [
         reader.table(encoding or "utf-8") if flags & bit else None
         for bit in (_HAS_INPUT_TABLE, _HAS_OUTPUT_TABLE)
     ]
     if layout == b"const":
         graph = _read_const(reader, num_states, num_arcs, version == 1 or bool(flags & _ALIGNED))
+    elif layout == b"ngram":
+        try:
+            graph = read_ngram_layout(reader.array)
+        except ValueError:
+            raise reader.damaged() from None
     else:
         graph = _read_vector(reader, num_states)
+    if is_wrapped:
+        _skip_lookahead(reader)
     if reader.position != len(data):
         raise reader.damaged("has data after its last state")
     if start == -1:  # No start state, so no paths.
@@ -111,6 +128,33 @@ def parse_openfst(data: bytes, name: StrPath, encoding: str | None = None) -> Ma
     except OptionError as error:
         remedy = "drop its tables with fstsymbols --clear_isymbols --clear_osymbols"
         raise InputError(name, f"{error}; {remedy}") from None
+
+
+def _read_header(reader: _Reader) -> tuple[bytes, bytes, tuple[int, ...]]:
+    layout, arc_type = reader.string(), reader.string()
+    if layout not in _VERSIONS:
+        problem = f"has the layout {layout.decode(errors='replace')!r:.40}"
+        raise InputError(reader.name, f"{problem}; convert it with fstconvert --fst_type=vector")
+    if arc_type not in _SEMIRINGS:
+        problem = f"has {arc_type.decode(errors='replace')!r:.40} arcs"
+        raise InputError(reader.name, f"{problem}; convert them with fstmap --map_type=to_std or to_log")
+    counts = reader.numbers(_COUNTS)
+    if counts[0] not in _VERSIONS[layout]:
+        problem = f"has the unknown OpenFst file version {counts[0]}"
+        raise InputError(reader.name, f"{problem}; convert it with fstprint")
+    return layout, arc_type, counts
+
+
+def _skip_lookahead(reader: _Reader) -> None:
+    """Each side may have a renumbering of its labels, and a list of intervals of labels for each state."""
+    for _ in range(2 * reader.numbers("?")[0]):
+        if reader.numbers("?")[0]:
+            if reader.numbers("??")[1]:
+                reader.skip(8 * reader.numbers("<q")[0])
+            count = reader.numbers("<iq")[1]
+            reader.skip(
+                _size_of_intervals(np.frombuffer(reader.data, np.uint8, offset=reader.position), count)
+            )
 
 
 def _read_const(reader: _Reader, num_states: int, num_arcs: int, aligned: bool) -> MachineArrays:
@@ -147,6 +191,17 @@ def _word(data: np.ndarray, place: int) -> np.int32:
     for byte in range(4):
         word |= int64(data[np.uint64(place + byte)]) << 8 * byte
     return np.int32(word)
+
+
+@tight
+def _size_of_intervals(data: np.ndarray, count: int) -> int:
+    """The bytes in so many lists, each an int64 length, its pairs of int32, and one more int32; or -1."""
+    place = int64(0)
+    for _ in range(count):
+        if place + 8 > len(data) or _word(data, place) < 0:
+            return -1
+        place += 12 + 8 * int64(_word(data, place))
+    return place
 
 
 @tight

@@ -60,7 +60,7 @@ class Engine:
         self.settings = settings = self._loader.settings()
         cascade = self._loader.cascade(settings)
         self.scorer = self._loader.source.scorer(settings)
-        self.reader = self.scorer.reader
+        self.reader, self.endpoints = self.scorer.reader, self._loader.source.endpoints
         self._cascade_key, self._additions = cascade.key, self._loader.additions(cascade.phones)
         later = self._additions
         if any(later) and (options.grammar is not None or not cascade.can_open):

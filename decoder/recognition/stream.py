@@ -8,14 +8,17 @@ import numpy as np
 from decoder.errors import OptionError
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.transcript import Transcript
+from decoder.sources.source import Endpoints
 
-PAUSE = 0.35
-"""Seconds without a word that end a phrase, by default."""
 
-_UNFINISHED_PAUSE = 2.0  # Where the grammar expects more.
-_LONG, _SHORT_PAUSE = 20.0, 0.1  # A phrase that has run so long ends at so short a pause.
-_LONGEST = 40.0  # And then in any case.
-_IDLE = 5.0  # With no word for so long the search starts afresh, so a silent room costs no memory.
+class _Unstated(float):
+    """A default that gives way to the model's own value."""
+
+
+PAUSE = _Unstated(Endpoints().pause)
+"""Seconds without a word that end a phrase, unless the model or the user says otherwise."""
+
+_SHORT_PAUSE = 0.1
 _OVERLAP = 0.5  # At most so much of a pause is searched again, in case the next word has begun.
 _WORDS_ONLY = Wanted(confidence=False)
 
@@ -36,7 +39,8 @@ class Stream:
     def __init__(self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted) -> None:
         if not pause >= _SHORT_PAUSE:
             raise OptionError(f"the pause must be at least {_SHORT_PAUSE} seconds, not {pause}")
-        self._engine, self._pause, self._wanted = engine, pause, wanted
+        self._engine, self._endpoints, self._wanted = engine, engine.endpoints, wanted
+        self._pause = max(self._endpoints.pause, _SHORT_PAUSE) if isinstance(pause, _Unstated) else pause
         self._frame = engine.scorer.hop / engine.scorer.sample_rate
         self._convert, self._scorer = engine.reader.converter(sample_rate), engine.scorer.start()
         self._finished = False
@@ -76,7 +80,7 @@ class Stream:
         self._search = self._engine.pipeline.start(alternatives=self._engine.needs_lattice(self._wanted))
         if overlap:
             self._search.advance(np.array(self._recent[-overlap:]))
-        self._next_look = min(self._pause, _LONG)
+        self._next_look = min(self._pause, self._endpoints.long_phrase)
 
     def _search_through(self, blocks: Iterable[np.ndarray]) -> list[Transcript]:
         phrases = []
@@ -91,9 +95,10 @@ class Stream:
         """End the phrase if its best path ends in a long enough pause; else note when it next could."""
         best = self._transcript(_WORDS_ONLY)
         quiet = best.end - (best.words[-1].end if best.words else best.start)
-        needed = max(self._pause, _UNFINISHED_PAUSE) if best.partial else self._pause
-        needed = _IDLE if not best.words else _SHORT_PAUSE if best.duration > _LONG else needed
-        if quiet < needed and best.duration < _LONGEST:
+        _, unfinished_pause, idle, long_phrase = self._endpoints
+        needed = max(self._pause, unfinished_pause) if best.partial else self._pause
+        needed = idle if not best.words else _SHORT_PAUSE if best.duration > long_phrase else needed
+        if quiet < needed and best.duration < 2 * long_phrase:
             self._next_look = best.duration + min(min(needed, self._pause) - quiet, 1.0)
             return None
         phrase = self._transcript(self._wanted) if self._engine.needs_lattice(self._wanted) else best

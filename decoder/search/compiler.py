@@ -22,9 +22,8 @@ def compile_block(cascade: DecodingCascade | OpenVocabulary, tree: Tree) -> Grap
     names = leaves(tree)
     operands = {name: cascade.operand(name) for name in names}
     first, last = operands[names[0]], operands[names[-1]]
-    if names in ("M", "G"):  # Taken as it is, and each label marks its own start.
-        machine = first.machine
-        return pack(machine, np.where(machine.outputs > 0, BEGINS_UNIT, NO_MARK))
+    if names in ("M", "G"):
+        return _as_it_is(first)
     machines = {name: operand.machine for name, operand in operands.items()}
     weigher = _without_failures(cascade.model(names[-1]), len(last.outputs))
     if "D" in names:
@@ -44,6 +43,23 @@ def compile_block(cascade: DecodingCascade | OpenVocabulary, tree: Tree) -> Grap
             "no sentence of the language model can be pronounced; add its words to the lexicon"
         )
     return _packed(machine, first, spans_words=names[-1] in "DM", optional=cascade.entry_label)
+
+
+def _as_it_is(operand: Operand) -> Graph:
+    """Each label marks its own start, unless the graph reads frames and its inputs tell where words start."""
+    machine = operand.machine
+    if operand.emissions is None:
+        return pack(machine, np.where(machine.outputs > 0, BEGINS_UNIT, NO_MARK))
+    marks = _word_marks(operand.ranks)[machine.inputs]
+    if STARTS_WORD not in operand.ranks:
+        marks[machine.outputs > 0] = BEGINS_UNIT
+    return pack(machine.replace(inputs=operand.emissions.scores[machine.inputs]), marks, reads_frames=True)
+
+
+def _word_marks(ranks: np.ndarray) -> np.ndarray:
+    return np.select([ranks == STARTS_WORD, ranks == STARTS_PAUSE], [BEGINS_UNIT, BEGINS_PAUSE]).astype(
+        np.int8
+    )
 
 
 def _joined(tree: Tree, machines: dict[str, Machine], block: str, limit: int) -> Machine:
@@ -90,12 +106,7 @@ def _pass_auxiliaries(machines: dict[str, Machine], operands: dict[str, Operand]
 def _packed(machine: Machine, first: Operand, *, spans_words: bool, optional: int) -> Graph:
     """Auxiliary labels become epsilon, HMM states get their loops, and ranks become marks."""
     machine = machine.replace(inputs=np.where(machine.inputs < len(first.ranks), machine.inputs, 0))
-    if spans_words:
-        marks = np.select(
-            [first.ranks == STARTS_WORD, first.ranks == STARTS_PAUSE], [BEGINS_UNIT, BEGINS_PAUSE]
-        )
-    else:
-        marks = np.where(first.ranks > 0, BEGINS_UNIT, NO_MARK)
+    marks = _word_marks(first.ranks) if spans_words else np.where(first.ranks > 0, BEGINS_UNIT, NO_MARK)
     if first.emissions is None:
         return pack(machine, marks[machine.inputs])
     machine = first.emissions.add_loops(_with_fewer_epsilons(machine))

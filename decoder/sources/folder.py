@@ -14,6 +14,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from decoder._base import cache
+from decoder._base.archives import unpack_zip
 from decoder._base.files import write_text
 from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.cascades.settings import Settings
@@ -49,8 +51,10 @@ def ready_models() -> list[str]:
 
 
 def find_model(name: StrPath) -> ModelFolder:
-    """The ready model of this name, or else the folder at this path."""
+    """The ready model of this name, or else the folder or the zip archive at this path."""
     folder = _READY / name if name in ready_models() else Path(name)
+    if folder.is_file() and folder.suffix.lower() == ".zip":
+        folder = _unpacked(folder)
     if (folder / "model.toml").exists():
         return _read_description(folder / "model.toml")
     if (folder / UNFINISHED).is_dir():
@@ -88,6 +92,13 @@ def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
             write_text(path, text)
             return
     raise InputError(path, f"has settings in a form that cannot be edited; enter {dict(changes)} yourself")
+
+
+def _unpacked(archive: Path) -> Path:
+    folder = cache.folder() / "unpacked" / cache.file_digest(archive)[:16] / archive.stem
+    if not folder.is_dir():
+        unpack_zip(archive, folder)
+    return folder
 
 
 def _read_description(path: Path) -> ModelFolder:

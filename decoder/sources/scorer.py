@@ -25,6 +25,8 @@ class Profile:
     """The fMLLR map of the features."""
     warp: float = 1.0
     """How far the frequency axis is stretched for the speaker's vocal tract."""
+    deviation: np.ndarray | None = None
+    """The cepstra's standard deviation, for a model that divides by it."""
 
 
 class FirstPass(Protocol):

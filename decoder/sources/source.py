@@ -35,6 +35,19 @@ DeferredLexicon = Deferred[Iterable[Pronunciation]]
 DeferredLanguage = Deferred[NGram | Machine]
 
 
+class Endpoints(NamedTuple):
+    """When a stream ends a phrase. All are in seconds."""
+
+    pause: float = 0.35
+    """The time without a word that ends a phrase."""
+    unfinished_pause: float = 2.0
+    """The same, where the grammar expects more."""
+    idle: float = 5.0
+    """With no word at all for so long the search starts afresh, so that a silent room costs no memory."""
+    long_phrase: float = 20.0
+    """A phrase that has run so long ends at the shortest pause, and after twice as long in any case."""
+
+
 class Source(ABC):
     """Most sources build on `HmmSource` or `CtcSource`, and add only their `scorer`."""
 
@@ -44,6 +57,7 @@ class Source(ABC):
     """The changes that suit a grammar in place of an n-gram model."""
     for_alignment: Mapping[str, Any] = {}
     """The changes that suit forced alignment."""
+    endpoints = Endpoints()
     lexicon: DeferredLexicon | None = None
     language: DeferredLanguage | None = None
     """The model's own D and M, if it holds them in another form than files that `model.toml` names."""

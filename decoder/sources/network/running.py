@@ -28,13 +28,15 @@ class Run:
         widths = [network.layers[track.layer].width for track in self._tracks]
         self._rows = [np.zeros(shape, np.float32) for shape in zip(zeros, widths, strict=True)]
 
-    def feed(self, frames: np.ndarray) -> np.ndarray:
+    def feed(self, frames: np.ndarray, *, last: bool = False) -> np.ndarray:
         """Take more (frames, input_width), and return the outputs whose right context is now complete."""
-        return self._joined(self.blocks(frames, last=False))
+        return np.concatenate(
+            [np.zeros((0, self._network.width), np.float32), *self.blocks(frames, last=last)]
+        )
 
     def finish(self) -> np.ndarray:
         """The remaining outputs. In all there is one for every `step` frames, rounded up."""
-        return self._joined(self.blocks(self._frames[:0]))
+        return self.feed(self._frames[:0], last=True)
 
     def blocks(self, frames: np.ndarray, *, last: bool = True) -> Iterator[np.ndarray]:
         """`feed`, and `finish` if these frames are the `last`, a bounded number of outputs at a time."""
@@ -47,9 +49,6 @@ class Run:
         if self._given:
             unread = min(end for end, t in zip(self._ends, self._tracks, strict=True) if t.layer == 0)
             self._frames = self._frames[-max(1, self._received - unread * network.step) :].copy()
-
-    def _joined(self, blocks: Iterator[np.ndarray]) -> np.ndarray:
-        return np.concatenate([np.zeros((0, self._network.width), np.float32), *blocks])
 
     def _advance(self, outputs: int) -> np.ndarray:
         """Compute the outputs before number `outputs` that have not been given yet."""

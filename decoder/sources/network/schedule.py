@@ -12,6 +12,10 @@ from typing import NamedTuple
 from decoder.sources.network.layers import MAX_CONTEXT, Layer
 
 
+class CircularError(ValueError):
+    """The layers cannot be computed forwards in time."""
+
+
 class Track(NamedTuple):
     layer: int
     phase: int
@@ -40,7 +44,6 @@ class Schedule(NamedTuple):
 
 
 def schedule(layers: Sequence[Layer], step: int) -> Schedule:
-    """Raises ValueError if the layers cannot be computed forwards in time."""
     spans = _spans(layers)
     phases, firsts, lasts = _phases(layers, step), _firsts(layers), _lasts(layers)
     if max(map(abs, [*firsts, *lasts])) > MAX_CONTEXT:
@@ -68,7 +71,7 @@ def _spans(layers: Sequence[Layer]) -> list[tuple[range, bool]]:
             if tap.source >= index:
                 reach = max(reach, tap.source)
             if (tap.source >= index and not tap.may_loop) or (tap.source >= start and tap.offset > 0):
-                raise ValueError("a layer depends on its own present or future, as in a bidirectional LSTM")
+                raise CircularError("a layer that depends on its own future, as in a bidirectional LSTM")
         if reach <= index:
             spans.append((range(start, index + 1), reach == index))
             start = index + 1

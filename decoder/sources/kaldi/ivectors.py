@@ -1,0 +1,167 @@
+"""Online i-vectors: a short vector that describes the speaker and the channel heard so far.
+
+Frames are shared out among the Gaussians of a background model. The i-vector is the most probable shift of
+those Gaussians' means within a learned subspace (Dehak and others, 2011; Peddinti and others, 2015).
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder._base import store
+from decoder._base.cache import cached, code_digest, digest, file_digest
+from decoder.errors import InputError
+from decoder.sources.kaldi.gaussians import Gaussians, read_mixture
+from decoder.sources.kaldi.normalization import Normalization, Window, read_normalization
+from decoder.sources.kaldi.options import read_options
+from decoder.sources.kaldi.reader import opened
+from decoder.sources.kaldi.transforms import projection
+from decoder.sources.network import Network, Run
+
+PERIOD = 24
+"""The frames between two estimates, as in Vosk. The first estimate waits for twice as many."""
+_DEFAULTS = {"num-gselect": 5, "min-post": 0.025, "posterior-scale": 0.1, "max-count": 100.0}
+_UNUSED = (
+    *("splice-config", "cmvn-config", "lda-matrix", "global-cmvn-stats", "diag-ubm", "ivector-extractor"),
+    *("ivector-period", "max-remembered-frames", "use-most-recent-ivector", "greedy-ivector-extractor"),
+)
+
+
+class Extractor(NamedTuple):
+    normalization: Normalization
+    projection: Network
+    background: Gaussians
+    linear: np.ndarray
+    """For each Gaussian, the precision times the subspace: (Gaussians, features, width)."""
+    quadratic: np.ndarray
+    """For each Gaussian, the lower triangle of the subspace's transpose times `linear`."""
+    offset: float
+    """The prior's mean in the first dimension. It is 0 in the others, and its covariance is the identity."""
+    options: dict
+
+    @property
+    def width(self) -> int:
+        return self.linear.shape[2]
+
+    def posteriors(self, frames: np.ndarray) -> np.ndarray:
+        """(frames, Gaussians), with only each frame's few best Gaussians, scaled."""
+        values, options = self.background.log_densities(frames), self.options
+        count = min(options["num-gselect"], values.shape[1])
+        rows, best = np.arange(len(values)), np.empty((count, len(values)), int)
+        shares = np.empty(best.shape, np.float32)
+        for rank in range(count):
+            best[rank] = values.argmax(axis=1)
+            shares[rank], values[rows, best[rank]] = values[rows, best[rank]], -np.inf
+        shares = np.exp(shares - shares[0])
+        shares[1:] *= shares[1:] >= options["min-post"] * (shares * (shares > options["min-post"])).sum(
+            axis=0
+        )
+        values[:] = 0
+        values[rows, best] = shares * (options["posterior-scale"] / shares.sum(axis=0))
+        return values
+
+
+class Estimate:
+    """The i-vector of one recording, as its features arrive."""
+
+    def __init__(self, extractor: Extractor) -> None:
+        self._extractor, width = extractor, extractor.projection.input_width
+        self._window = Window(extractor.normalization, width)
+        self._normalized, self._plain = Run(extractor.projection), Run(extractor.projection)
+        self._waiting = np.zeros((0, 2 * extractor.projection.width), np.float32)
+        self._linear, self._quadratic = np.zeros(extractor.width), np.zeros(extractor.quadratic.shape[1])
+        self._count = 0.0
+        rows, columns = np.tril_indices(extractor.width)
+        self._unfolded = np.empty((extractor.width, extractor.width), int)
+        self._unfolded[rows, columns] = self._unfolded[columns, rows] = np.arange(len(rows))
+
+    def feed(self, features: np.ndarray, *, last: bool = False) -> np.ndarray:
+        """The i-vector of each further frame whose period is complete."""
+        extractor, normalized = self._extractor, self._window.feed(features)
+        inputs = normalized, normalized if extractor.options["online-cmvn-iextractor"] else features
+        projected = [
+            run.feed(x, last=last) for run, x in zip((self._normalized, self._plain), inputs, strict=True)
+        ]
+        frames = np.concatenate([self._waiting, np.hstack(projected)])
+        ends = list(range(PERIOD if self._count else 2 * PERIOD, len(frames) + (not last), PERIOD))
+        ends += [len(frames)] * (last and len(frames) > 0)
+        ready, self._waiting = np.split(frames, [ends[-1] if ends else 0])
+        result = np.empty((len(ready), extractor.width), np.float32)
+        if ends:
+            for_posteriors, for_sums = np.hsplit(ready, 2)
+            posteriors = extractor.posteriors(for_posteriors)
+            for start, end in zip([0, *ends], ends, strict=False):
+                result[start:end] = self._updated(for_sums[start:end], posteriors[start:end])
+        return result
+
+    def _updated(self, frames: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+        extractor, counts = self._extractor, posteriors.sum(axis=0)
+        used = np.flatnonzero(counts)
+        self._linear += (posteriors[:, used].T @ frames).ravel() @ extractor.linear[used].reshape(
+            -1, extractor.width
+        )
+        self._quadratic += counts[used] @ extractor.quadratic[used]
+        self._count += counts.sum()
+        # Past the most frames that training saw, the prior grows with the data.
+        most = extractor.options["max-count"]
+        prior = max(1, self._count / most) if most else 1
+        precision = self._quadratic[self._unfolded]
+        shifted = self._linear - extractor.offset * precision[0]
+        precision.flat[:: extractor.width + 1] += prior
+        return np.linalg.solve(precision, shifted)
+
+
+def read_extractor(folder: Path, width: int, configuration: Path | None = None) -> Extractor:
+    """From Vosk's `ivector` folder or Kaldi's `extractor`, for features of this width."""
+
+    def present(*names: str) -> Path | None:
+        return next((folder / name for name in names if (folder / name).exists()), None)
+
+    normalization = read_normalization(present("online_cmvn.conf"), folder / "global_cmvn.stats", width)
+    lda = projection(
+        present("splice.conf", "splice_opts") or folder / "splice.conf", folder / "final.mat", width
+    )
+    with opened(folder / "final.dubm", "a Kaldi mixture of Gaussians") as reader:
+        background = read_mixture(reader)
+    defaults = _DEFAULTS | {"online-cmvn-iextractor": bool(present("online_cmvn_iextractor"))}
+    options = read_options(configuration, defaults, _UNUSED)
+    is_sound = (
+        options["num-gselect"] > 0 and 0 < options["posterior-scale"] <= 1 and options["max-count"] >= 0
+    )
+    if configuration and not is_sound:
+        raise InputError(configuration, "--num-gselect, --posterior-scale or --max-count is out of range")
+    path = folder / "final.ie"
+    stored = cached(
+        "ivectors", digest(file_digest(path), code_digest("sources/kaldi")), lambda: _subspace(path)
+    )
+    linear, quadratic = stored.arrays["linear"], stored.arrays["quadratic"]
+    if linear.shape[:2] != (len(background.constants), lda.width) or background.dimensions != lda.width:
+        raise InputError(
+            folder, "final.ie, final.dubm and final.mat differ in size; take all from one extractor"
+        )
+    return Extractor(normalization, lda, background, linear, quadratic, stored.meta["offset"], options)
+
+
+def _subspace(path: Path) -> store.Stored:
+    with opened(path, "a Kaldi i-vector extractor") as reader:
+        reader.expect("<IvectorExtractor>", "<w>")
+        if reader.array().size:
+            raise InputError(
+                path, "weights that depend on the i-vector are not supported; give an online extractor"
+            )
+        reader.expect("<w_vec>")
+        reader.vector()
+        reader.expect("<M>")
+        subspaces = [reader.matrix().astype(np.float64) for _ in range(reader.count())]
+        reader.expect("<SigmaInv>")
+        linear = [reader.symmetric() @ subspace for subspace in subspaces]
+        reader.expect("<IvectorOffset>")
+        offset = reader.real()
+        reader.expect("</IvectorExtractor>")
+        triangle = np.tril_indices(subspaces[0].shape[1])
+        quadratic = [(subspace.T @ each)[triangle] for subspace, each in zip(subspaces, linear, strict=True)]
+        arrays = {"linear": np.array(linear, np.float32), "quadratic": np.array(quadratic, np.float32)}
+        if not all(abs(values).max() < 1e15 for values in (*arrays.values(), np.array(offset))):
+            raise ValueError("it has numbers that are out of range")
+    return store.Stored("", 1, {"offset": offset}, arrays)

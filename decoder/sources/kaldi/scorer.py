@@ -1,0 +1,220 @@
+"""From samples to the costs of a Kaldi model's densities."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from decoder.acoustic.adaptation import TransformStatistics, transformed
+from decoder.alignment.frame_costs import PieceCosts
+from decoder.alignment.viterbi import viterbi
+from decoder.cascades.settings import Settings
+from decoder.errors import OptionError
+from decoder.sources.kaldi.features import Framer, FrontEnd
+from decoder.sources.kaldi.gaussians import Gaussians
+from decoder.sources.kaldi.ivectors import PERIOD, Estimate, Extractor
+from decoder.sources.kaldi.normalization import Normalization, Window
+from decoder.sources.network import Network, Run
+from decoder.sources.scorer import FirstPass, Profile, Scorer
+
+_FIRST_FRAMES = 300  # A stream waits for these, if it has no other way to know the mean.
+_FRAMES_AT_ONCE = 32
+_PRIOR_FRAMES, _ROUNDS, _ALIGNMENT_BEAM = 100.0, 3, 20.0
+
+
+class Features(NamedTuple):
+    """How a model's features are made. `digest` covers the whole acoustic model."""
+
+    front_end: FrontEnd
+    normalization: Normalization
+    digest: Callable[[], str]
+
+
+class Scoring(Protocol):
+    """Takes one recording's next features, as they were computed and normalized, and yields costs."""
+
+    def __call__(self, plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]: ...
+
+
+class KaldiScorer(Scorer):
+    frames_in_block: int
+    """A stream is scored so many frames of features at a time."""
+
+    def __init__(self, features: Features, step: int, width: int, settings: Settings) -> None:
+        self.front_end, self.normalization, self._digest = features
+        self._settings, self._profile = settings, Profile()
+        self.sample_rate, self.hop, self.width = self.front_end.sample_rate, self.front_end.hop * step, width
+        self.bandwidth = self.front_end.bandwidth
+        if self.normalization.by_speaker:
+            self.uses, self.adapts = self.uses | {"speaker_mean"}, True
+
+    @abstractmethod
+    def scoring(self) -> Scoring:
+        """Begin a recording."""
+
+    @property
+    def digest(self) -> str:
+        return self._digest()
+
+    def costs(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        return self.costs_of(self.front_end.features(samples))
+
+    def costs_of(self, features: np.ndarray) -> Iterator[np.ndarray]:
+        """For features as `compute-mfcc-feats` or `compute-fbank-feats` gives them."""
+        return self.scoring()(features, self._normalized(features), last=True)
+
+    def start(self) -> "_Live":
+        return _Live(self)
+
+    def profile(self, pieces: Sequence[np.ndarray], first_pass: FirstPass) -> Profile:
+        return self._moments([self.front_end.features(samples) for samples in pieces])
+
+    def for_speaker(self, profile: Profile) -> "KaldiScorer":
+        if profile.mean is not None and profile.mean.shape != (self.front_end.width,):
+            raise OptionError("the profile was made with another model; make it with this recognizer")
+        own = copy.copy(self)
+        own._profile = profile
+        return own
+
+    def _moments(self, utterances: list[np.ndarray]) -> Profile:
+        if not (self._settings.speaker_mean and self.normalization.by_speaker and sum(map(len, utterances))):
+            return Profile()
+        frames = np.concatenate(utterances)
+        return Profile(frames.mean(axis=0, dtype=float), deviation=frames.std(axis=0, dtype=float))
+
+    def _normalized(self, features: np.ndarray) -> np.ndarray:
+        how, profile = self.normalization, self._profile
+        if not how.by_speaker or not len(features):
+            return Window(how, features.shape[1]).feed(features)
+        mean = features.mean(axis=0, dtype=float) if profile.mean is None else profile.mean
+        return how.applied(
+            features, mean, features.std(axis=0) if profile.deviation is None else profile.deviation
+        )
+
+
+class _Live:
+    """Samples go through in blocks of one size however they arrive, so no rounding depends on that."""
+
+    def __init__(self, scorer: KaldiScorer) -> None:
+        front_end, self._scoring = scorer.front_end, scorer.scoring()
+        self._framer, self._window = Framer(front_end), Window(scorer.normalization, front_end.width)
+        self._samples, self._block = np.zeros(0, np.float32), scorer.frames_in_block * front_end.hop
+        self._is_first = scorer.normalization.by_speaker
+        # The first block also fills the first frame, and the context that an i-vector's projection needs.
+        self._next = max(self._block, _FIRST_FRAMES * front_end.hop * self._is_first) + 6 * front_end.hop
+
+    def feed(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        self._samples = np.concatenate([self._samples, samples])
+        while len(self._samples) >= self._next:
+            block, self._samples, self._next = (
+                self._samples[: self._next],
+                self._samples[self._next :],
+                self._block,
+            )
+            yield from self._scored(block, last=False)
+
+    def finish(self) -> Iterator[np.ndarray]:
+        return self._scored(self._samples, last=True)
+
+    def _scored(self, samples: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+        features = self._framer.feed(samples, last=last)
+        normalized, self._is_first = self._window.feed(features, together=self._is_first), False
+        return self._scoring(features, normalized, last=last)
+
+
+class NetworkScorer(KaldiScorer):
+    frames_in_block = PERIOD
+
+    def __init__(
+        self, features: Features, network: Network, extractor: Extractor | None, settings: Settings
+    ) -> None:
+        super().__init__(features, network.step, network.width, settings)
+        self._network, self._extractor = network, extractor
+
+    def scoring(self) -> Scoring:
+        run, estimate = Run(self._network), self._extractor and Estimate(self._extractor)
+        waiting = np.zeros((0, self.front_end.width), np.float32)
+
+        def score(plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+            nonlocal waiting
+            if estimate:
+                ivectors = estimate.feed(plain, last=last)
+                normalized, waiting = np.split(np.concatenate([waiting, normalized]), [len(ivectors)])
+                normalized = np.hstack([normalized, ivectors])
+            return run.blocks(normalized, last=last)
+
+        return score
+
+
+class Mixtures(NamedTuple):
+    projection: Network
+    """Deltas, or splicing and LDA."""
+    plain: Gaussians
+    adapted: Gaussians
+    """For features that were fitted to their speaker. It has the same Gaussians, with other parameters."""
+    is_speech: np.ndarray
+    """For each density."""
+
+
+class MixtureScorer(KaldiScorer):
+    frames_in_block = 10
+    uses, adapts = frozenset({"adapt", "first_beam"}), True
+
+    def __init__(self, features: Features, mixtures: Mixtures, settings: Settings) -> None:
+        super().__init__(features, 1, len(mixtures.plain.firsts), settings)
+        self._mixtures = mixtures
+
+    def scoring(self) -> Scoring:
+        run, transform = Run(self._mixtures.projection), self._profile.transform
+        gaussians = self._mixtures.plain if transform is None else self._mixtures.adapted
+
+        def score(plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+            frames = run.feed(normalized, last=last)
+            frames = frames if transform is None else transformed(frames, transform)
+            return (
+                gaussians.costs(frames[at : at + _FRAMES_AT_ONCE])
+                for at in range(0, len(frames), _FRAMES_AT_ONCE)
+            )
+
+        return score
+
+    def for_speaker(self, profile: Profile) -> KaldiScorer:
+        size = self._mixtures.projection.width
+        if profile.transform is not None and profile.transform.shape != (size, size + 1):
+            raise OptionError("the profile was made with another model; make it with this recognizer")
+        return super().for_speaker(profile)
+
+    def profile(self, pieces: Sequence[np.ndarray], first_pass: FirstPass) -> Profile:
+        utterances = [features for features in map(self.front_end.features, pieces) if len(features)]
+        profile = self._moments(utterances)
+        if not (self._settings.adapt and utterances):
+            return profile
+        own, frames, densities = self.for_speaker(profile), [], []
+        texts = [first_pass.likely_words(partial(own.costs_of, features)) for features in utterances]
+        graphs = first_pass.text_graphs(word for text in texts for word in text)
+        for features, words in zip(utterances, texts, strict=True):
+            costs = PieceCosts(lambda _, features=features: np.concatenate(list(own.costs_of(features))))  # type: ignore[misc]
+            scale = 1 / self._settings.lm_weight
+            path = viterbi(
+                graphs.graph(words), costs.costs, len(costs), scale=scale, beam=_ALIGNMENT_BEAM
+            ).scores
+            speech = np.flatnonzero(self._mixtures.is_speech[path])
+            frames.append(Run(self._mixtures.projection).feed(own._normalized(features), last=True)[speech])
+            densities.append(path[speech])
+        transform = self._fitted(np.concatenate(frames), np.concatenate(densities))
+        return Profile(profile.mean, transform, deviation=profile.deviation)
+
+    def _fitted(self, frames: np.ndarray, densities: np.ndarray) -> np.ndarray:
+        """The fMLLR map. The first round shares frames among Gaussians as the unadapted model does."""
+        _, plain, adapted, _ = self._mixtures
+        transform = np.eye(frames.shape[1], frames.shape[1] + 1, dtype=np.float32)
+        for turn in range(_ROUNDS if len(frames) else 0):
+            shares = (adapted if turn else plain).shares(transformed(frames, transform), densities)
+            statistics, expected = TransformStatistics(frames.shape[1]), adapted.expected(shares)
+            statistics.add(frames, *expected)
+            statistics.add_prior(*expected, _PRIOR_FRAMES)
+            transform = statistics.solve()
+        return transform
