@@ -11,7 +11,7 @@ from typing import TypeVar
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.fst import read_symbols
 from decoder.lattice import kaldi
-from decoder.lattice.formats import FORMATS, entries, format_of, write_lattices
+from decoder.lattice.formats import ARCHIVES, FORMATS, entries, format_of, write_lattices
 from decoder.lattice.lattice import Lattice
 from decoder.lattice.stored import DESCRIPTION, Stages, read_stages, safe_name, write_stages
 
@@ -85,7 +85,7 @@ class Collection:
         if (first := next(results, None)) is None:
             return
         results = itertools.chain([first], results)
-        if (format or format_of(output)) == "kaldi" and (weight := first[1].lm_weight) != kaldi.LM_WEIGHT:
+        if (format or format_of(output)) in ARCHIVES and (weight := first[1].lm_weight) != kaldi.LM_WEIGHT:
             remedy = f"use `rescore --lm-weight {weight:g}`, or Kaldi's --acoustic-scale={1 / weight:g}"
             log.info("Kaldi's format keeps no language weight: %s", remedy)
         if output is None or not (output.is_dir() if output.exists() else not output.suffix):

@@ -23,11 +23,20 @@ from decoder.lattice import stored
 from decoder.lattice.draft import Draft
 from decoder.lattice.htk import htk_text, read_htk
 from decoder.lattice.kaldi import kaldi_text, read_kaldi
+from decoder.lattice.kaldi_binary import ARCHIVE, kaldi_bytes, read_kaldi_binary
 from decoder.lattice.lattice import Lattice
 
-FORMATS = {"decoder": (".lat",), "htk": (".slf", ".htk"), "kaldi": (".txt", ".ark"), "openfst": (".fst",)}
-"""Each format's file extensions, the usual one first."""
-_BINARY_ARCHIVE = re.compile(rb"[^\s\0]+ (\0B)?" + re.escape(openfst.MAGIC))
+FORMATS = {
+    "decoder": (".lat",),
+    "htk": (".slf", ".htk"),
+    "kaldi": (".txt", ".ark"),
+    "kaldi-binary": (".ark",),
+    "openfst": (".fst",),
+}
+"""Each format's file extensions, the usual one first. One that two formats have asks for the earlier."""
+ARCHIVES = ("kaldi", "kaldi-binary")
+"""The formats that hold many lattices in a file."""
+_KALDI_JOB = re.compile(r"lat\.\d+(\.gz)?")
 
 
 def read_lattices(
@@ -58,10 +67,9 @@ def entries(
                 partial(_from_machine, openfst.parse_openfst(file.read(), path, encoding), symbols, path),
             )
             return
-        if _BINARY_ARCHIVE.match(head):
-            raise InputError(
-                path, "is a binary Kaldi archive; make text of it: lattice-copy ark:IN ark,t:OUT"
-            )
+        if ARCHIVE.match(head):
+            yield from read_kaldi_binary(path, file, symbols, encoding)
+            return
         lines = decode_lines(file, path, encoding)
         opening = []
         for number, line in lines:
@@ -91,26 +99,29 @@ def write_lattices(
 ) -> None:
     """Write utterance IDs and their lattices to a file, or with no `path` to standard output.
 
-    The `format` is `decoder`, `htk`, `kaldi` or `openfst`, by default from the extension; only `kaldi` holds
-    more than one lattice, and numbers its labels by `symbols` if that is given. A `.gz` file is compressed.
+    The `format` is `decoder`, `htk`, `kaldi`, `kaldi-binary` or `openfst`, by default from the file's name.
+    Only Kaldi's hold more than one lattice, and they number the labels by `symbols` if that is given.
+    A `.gz` file is compressed.
     """
     _check_table(symbols)
     if isinstance(lattices, Lattice):
         raise OptionError("give each lattice with its ID, as in {'talk': lattice}")
     format = format or format_of(path)
     if format not in FORMATS:
-        extensions = ", ".join(names[0] for names in FORMATS.values())
+        extensions = ", ".join(names[0] for name, names in FORMATS.items() if name != "kaldi-binary")
         raise OptionError(f"give --format {'|'.join(FORMATS)}, or a file name that ends in {extensions}")
     pairs = iter(lattices.items() if isinstance(lattices, Mapping) else lattices)
     first = list(islice(pairs, 2))
-    if len(first) > 1 and format != "kaldi":
+    if len(first) > 1 and format not in ARCHIVES:
         raise OptionError(f"a file in {format} format holds one lattice; write to a folder, or give --id")
-    with _created(path, text=format in ("htk", "kaldi")) as file:
+    with _created(path, format) as file:
         for id, lattice in chain(first, pairs):
             if format == "decoder":
                 store.write(file, stored.packed(lattice))
             elif format == "openfst":
                 file.write(openfst.openfst_bytes(stored.compact(lattice).machine()))
+            elif format == "kaldi-binary":
+                file.writelines(kaldi_bytes(lattice, id, symbols))
             else:
                 text = htk_text(lattice, id) if format == "htk" else kaldi_text(lattice, id, symbols)
                 file.writelines(piece.encode(errors="replace") for piece in text)
@@ -123,6 +134,8 @@ def _check_table(symbols: object) -> None:
 
 def format_of(path: StrPath | None) -> str | None:
     """The format that a file's name asks for."""
+    if _KALDI_JOB.fullmatch(Path(path or "").name):
+        return "kaldi-binary"
     return next((name for name, suffixes in FORMATS.items() if ending(path) in suffixes), None)
 
 
@@ -136,12 +149,12 @@ def _opened(path: StrPath) -> Iterator[io.BufferedReader]:
 
 
 @contextmanager
-def _created(path: StrPath | None, *, text: bool) -> Iterator[BinaryIO]:
+def _created(path: StrPath | None, format: str) -> Iterator[BinaryIO]:
     if path is None:
-        if not text and sys.stdout.isatty():
+        if format not in ("htk", "kaldi") and sys.stdout.isatty():
             raise OptionError("this format is not text; name a file with -o")
         yield sys.stdout.buffer
-    elif str(path).lower().endswith(".gz") and not text:
+    elif str(path).lower().endswith(".gz") and format not in ("htk", *ARCHIVES):
         raise OptionError("only the htk and kaldi formats can be compressed; leave out .gz")
     else:
         with writing(path) as file:

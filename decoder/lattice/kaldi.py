@@ -16,12 +16,12 @@ from decoder.lattice.lattice import Lattice
 
 LM_WEIGHT = 10.0
 """Kaldi's files do not give one; this is its usual acoustic scale of 0.1."""
-_NOT_A_LATTICE = "not a lattice in our format, HTK's, Kaldi's text or OpenFst's binary; check the path"
+_NOT_A_LATTICE = "not a lattice in our format, HTK's, Kaldi's or OpenFst's binary; check the path"
 _Entry = list[tuple[int, list[str]]]
 
 
-def kaldi_text(lattice: Lattice, id: str, words: Symbols | None) -> Iterator[str]:
-    """A compact lattice whose transition IDs are all 1. Labels are numbers in `words`, or else the words."""
+def label_names(lattice: Lattice, id: str, words: Symbols | None) -> tuple[dict[int, str], bool]:
+    """What to write for each label: its number in `words` or else its word, and if all are numbers."""
     names = {label: lattice.symbols[label] for label in set(lattice.labels.tolist()) - {0}}
     if words is not None:
         if absent := sorted(name for name in names.values() if name not in words):
@@ -30,7 +30,24 @@ def kaldi_text(lattice: Lattice, id: str, words: Symbols | None) -> Iterator[str
     names = {label: re.sub(r"\s", "_", name) for label, name in names.items()}
     # A lattice that was read without its table has numbers for words, and Kaldi needs them to stay numbers.
     numbered = words is not None or all(re.fullmatch("[1-9][0-9]*", name) for name in names.values())
-    names[0] = "0" if numbered else "<eps>"
+    return names | {0: "0" if numbered else "<eps>"}, numbered
+
+
+def word_of(label: int, words: Symbols | None, path: StrPath, line: int | None = None) -> str:
+    """The word that a number stands for. Without a table, that is the number."""
+    if words is not None and label >= len(words):
+        raise InputError(path, f"the table of words has no label {label}; give the right one", line)
+    return "<eps>" if not label else str(label) if words is None else words[label]
+
+
+def empty_lattice(path: StrPath) -> Lattice:
+    """What Kaldi writes for an utterance that it failed to decode."""
+    return Draft(path).lattice(0, 0, attributed=False, lm_weight=LM_WEIGHT, partial=True)
+
+
+def kaldi_text(lattice: Lattice, id: str, words: Symbols | None) -> Iterator[str]:
+    """A compact lattice whose transition IDs are all 1. Labels are numbers in `words`, or else the words."""
+    names, numbered = label_names(lattice, id, words)
     yield re.sub(r"\s", "_", id) + " \n"
     durations = lattice.frames[lattice.targets] - lattice.frames[lattice.sources]
     columns = lattice.sources, lattice.targets, lattice.labels, lattice.graph, lattice.acoustic, durations
@@ -87,11 +104,7 @@ def _lattice(path: StrPath, entry: _Entry, words: Symbols | None) -> Lattice:
                 continue
             word = fields[place]
             if numbered and (words is not None or not int(word)):
-                if words is not None and int(word) >= len(words):
-                    raise InputError(
-                        path, f"the table of words has no label {word}; give the right one", number
-                    )
-                word = words[int(word)] if words is not None and int(word) else "<eps>"
+                word = word_of(int(word), words, path, number)
             frames, costs = _weight(fields[place + 1 :])
             frames = _number(fields[2]) > 0 if plain else frames
             draft.add(_number(fields[0]), _number(fields[1]), word, frames, costs)
@@ -100,8 +113,8 @@ def _lattice(path: StrPath, entry: _Entry, words: Symbols | None) -> Lattice:
                 "expected an arc of a Kaldi lattice, such as `0 1 word 1.5,20.3,7_7_8`; correct the line"
             )
             raise InputError(path, problem, number) from None
-    if not entry:  # Kaldi's lattice for an utterance that it failed to decode.
-        return draft.lattice(0, 0, attributed=False, lm_weight=LM_WEIGHT, partial=True)
+    if not entry:
+        return empty_lattice(path)
     return draft.lattice(_number(entry[0][1][0]), draft.end(finals), attributed=False, lm_weight=LM_WEIGHT)
 
 

@@ -233,7 +233,7 @@ def test_text_as_other_programs_save_it(read, text):
         ("k\n0 1 a 0,0,\n1 0 b 0,0,\n1\n", "cycle"),
         ("k\n0 1 a 0,0,\n", "cut short"),
         ("k\n0 1 a 0;0\n1\n", "given:2: expected an arc"),
-        (b"key \xd6\xfd\xb2\x7e\x06\0\0\0vector", "lattice-copy"),
+        (b"key \xd6\xfd\xb2\x7e\x06\0\0\0vector", "cut short or damaged"),
     ],
 )
 def test_bad_files(read, content, problem):
