@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from decoder._base.text import fold
-from decoder.acoustic.tokens import WORD_START, Tokens, is_wide
+from decoder.acoustic.marks import SENTENCEPIECE
+from decoder.acoustic.tokens import Tokens, is_wide
 
 Spelling = tuple[int, ...]
 
@@ -18,19 +19,33 @@ class Speller:
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
-        self._exact = {tokens.names[column]: column for column in reversed(tokens.letters)}
-        self._folded = {fold(name): column for name, column in self._exact.items()}
-        self._folded |= {name: column for name, column in self._exact.items() if name == fold(name)}
+        self._exact = {tokens.pieces[column]: column for column in reversed(tokens.letters)}
+        self._folded = {fold(name): column for name, column in self._exact.items()} | self._exact
         self._longest = max(map(len, self._folded))
 
     def __call__(self, word: str) -> list[tuple[str, ...]]:
         if not 0 < len(word) <= _LONGEST_WORD:
             return []
-        starts = [""] if not self._tokens.has_pieces else [WORD_START, ""] if is_wide(word) else [WORD_START]
         for form, table in ((word, self._exact), (fold(word), self._folded)):
-            if found := dict.fromkeys(way for start in starts for way in self._ways(start + form, table)):
+            if found := dict.fromkeys(way for text in self._marked(form) for way in self._ways(text, table)):
                 return [tuple(self._tokens.names[column] for column in way) for way in found]
         return []
+
+    def _marked(self, word: str) -> list[str]:
+        """The texts that the pieces of a word may add up to. With no space before it, it has no mark."""
+        if not (marks := self._tokens.marks):
+            return [word]
+        may_be_bare = marks.of_bytes or (marks == SENTENCEPIECE and is_wide(word))
+        return [marks.at_edge(text := marks.encoded(word)), *[text] * may_be_bare]
+
+    def _longest_first(self, text: str, table: dict[str, int]) -> Iterator[Spelling]:
+        """WordPiece's cut, if there is one."""
+        way = []
+        while size := next((n for n in range(min(len(text), self._longest), 0, -1) if text[:n] in table), 0):
+            way.append(table[text[:size]])
+            text = text[size:]
+        if not text:
+            yield tuple(way)
 
     def _ways(self, text: str, table: dict[str, int]) -> Iterator[Spelling]:
         """SentencePiece lists its pieces by rank, which is all that byte-pair encoding needs. A unigram
@@ -50,6 +65,8 @@ class Speller:
             ]
             best.append(sorted(ways)[:_SEGMENTATIONS])
         yield from (way for _, way in best[-1])
+        if self._tokens.marks and self._tokens.marks.joins:
+            yield from self._longest_first(text, table)
         parts = list(text)
         while merges := [(table[a + b], at) for at, (a, b) in enumerate(pairwise(parts)) if a + b in table]:
             at = min(merges)[1]

@@ -10,16 +10,15 @@ from os import PathLike
 from pathlib import Path
 
 from decoder._base.text import fold, read_text
+from decoder.acoustic.marks import WORD_EDGE, Marks, marks_of
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_TOKENS = 300_000
-WORD_START = "▁"
-"""SentencePiece's mark on a piece that begins a word."""
 
 TokenSource = StrPath | Iterable[str] | Mapping[str, int]
 
 _BLANKS = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<ctc>", "<pad>", "[pad]", "", "<eps>", "<epsilon>")
-_GAPS = ("|", " ", "<space>", "[space]", "<sp>", WORD_START)
+_GAPS = ("|", " ", "<space>", "[space]", "<sp>", WORD_EDGE)
 _SPECIAL = re.compile(r"<.+>|\[.+\]|")
 _AUXILIARY = re.compile(r"#\d+")
 _NUMBERED = re.compile(r"(.*?)(?<![ \t])[ \t]++(\d{1,18})\s*")
@@ -33,15 +32,20 @@ class Tokens:
     blank: int
 
     @cached_property
-    def has_pieces(self) -> bool:
-        """Whether a mark on its first token is what begins a word."""
-        return any(name.startswith(WORD_START) and name != WORD_START for name in self.names)
+    def marks(self) -> Marks | None:
+        """How the tokens show where words begin or end, if they do."""
+        return marks_of(self.names)
+
+    @cached_property
+    def pieces(self) -> tuple[str, ...]:
+        """The names, with `▁` at the edge of a word whatever the tokenizer's own marks."""
+        return tuple(map(self.marks.piece, self.names)) if self.marks else self.names
 
     @cached_property
     def gap(self) -> int | None:
         """The token that stands between words, if there is one."""
         found = (self.names.index(name) for name in _GAPS if name in self.names)
-        return None if self.has_pieces else next((gap for gap in found if gap != self.blank), None)
+        return None if self.marks else next((gap for gap in found if gap != self.blank), None)
 
     @cached_property
     def letters(self) -> tuple[int, ...]:
@@ -58,17 +62,34 @@ class Tokens:
     @cached_property
     def firsts(self) -> tuple[int, ...]:
         """The tokens that can begin a word that no lexicon has."""
-        if not self.has_pieces:
+        if not self.marks or not self.marks.is_prefix or self.marks.of_bytes:
             return self.letters
-        return tuple(c for c in self.letters if self.names[c][0] == WORD_START or is_wide(self.names[c]))
+        return tuple(c for c in self.letters if self.pieces[c][0] == WORD_EDGE or is_wide(self.names[c]))
 
     @cached_property
     def followers(self) -> tuple[int, ...]:
         """Those that can go on with it. If nothing shows where words end, each token is a word."""
-        return self.letters if self.needs_gap else tuple(sorted(set(self.letters) - set(self.firsts)))
+        if self.marks and self.marks.of_bytes:  # The first word of a text has no space to mark it.
+            return tuple(c for c in self.letters if self.pieces[c][0] != WORD_EDGE)
+        if self.needs_gap or (self.marks and not self.marks.is_prefix):
+            return self.letters
+        return tuple(sorted(set(self.letters) - set(self.firsts)))
+
+    @cached_property
+    def lasts(self) -> frozenset[int]:
+        """Those that can end it."""
+        marks_ends = self.marks and not self.marks.is_prefix
+        return frozenset(c for c in self.letters if not marks_ends or self.pieces[c][-1] == WORD_EDGE)
+
+    @cached_property
+    def unfinished(self) -> frozenset[int]:
+        """Those after which it can go on."""
+        marks_ends = self.marks and not self.marks.is_prefix
+        return frozenset(self.letters) - self.lasts if marks_ends else self.lasts
 
     def written(self, columns: Iterable[int]) -> str:
-        return "".join("".join(self.names[column] for column in columns).replace(WORD_START, "").split())
+        text = "".join(self.pieces[column] for column in columns).replace(WORD_EDGE, "")
+        return "".join((self.marks.decoded(text) if self.marks else text).split())
 
 
 def is_wide(text: str) -> bool:

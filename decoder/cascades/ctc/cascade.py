@@ -1,7 +1,7 @@
 """The cascade for a neural model's scores: A is the CTC topology, D spells in tokens, and C drops out."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -37,6 +37,8 @@ CTC_SETTINGS = Settings(
     posterior_scale=0.5,
 )
 """The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
+
+_BARE_START = 0.1  # The cost of starting a word with a byte-level piece that has no space.
 
 
 class CtcCascade(DecodingCascade):
@@ -122,25 +124,30 @@ class CtcCascade(DecodingCascade):
         if tokens.needs_gap:
             arcs.append((after, [after, 0], label_of(np.array(list(pauses)), BETWEEN), 0, 0.0))
         if self._spells_out:
-            firsts, followers = np.array(tokens.firsts, int), np.array(tokens.followers, int)
             past = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names))
             entry = past * auxiliary
             arcs += [
                 (np.arange(1 + auxiliary), opened, entry, SPELLED, self._spelling_cost + self._penalty),
-                (opened, after, label_of(firsts, SINGLE), 0, self.token_cost),
-                (
-                    opened,
-                    inside,
-                    label_of(firsts if len(followers) else followers, BEGINS),
-                    0,
-                    self.token_cost,
-                ),
-                (inside, inside, label_of(followers, INSIDE), 0, self.token_cost),
-                (inside, after, label_of(followers, ENDS), 0, self.token_cost),
+                *self._spelling_arcs(opened, inside, after),
             ]
         sources, targets, inputs, outputs, weights = columns_of(arcs)
         finals = np.append(plain.finals, [0, np.inf, np.inf])
         return Machine.from_arcs(sources, targets, inputs, outputs, weights, finals)
+
+    def _spelling_arcs(self, opened: int, inside: int, after: int) -> Iterator[tuple]:
+        """The arcs that read a spelled-out word. A token that could join the word before prefers to."""
+        tokens = self.tokens
+        firsts, followers = np.array(tokens.firsts, int), np.array(tokens.followers, int)
+        lasts, unfinished = list(tokens.lasts), list(tokens.unfinished) if len(followers) else []
+        bare = followers if tokens.marks and tokens.marks.of_bytes else []
+        for source, target, place, columns in (
+            (opened, after, SINGLE, firsts[np.isin(firsts, lasts)]),
+            (opened, inside, BEGINS, firsts[np.isin(firsts, unfinished)]),
+            (inside, inside, INSIDE, followers[np.isin(followers, unfinished)]),
+            (inside, after, ENDS, followers[np.isin(followers, lasts)]),
+        ):
+            costs = self.token_cost + _BARE_START * (source == opened) * np.isin(columns, bare)
+            yield source, target, label_of(columns, place), 0, costs
 
     @property
     def _spells_out(self) -> bool:

@@ -98,13 +98,15 @@ class UnknownWords:
             for (spelling, last), cost in paths.items():
                 for column in {*columns, blank, last} if spelling else columns:
                     stays = column in (blank, last)
+                    if spelling and not stays and spelling[-1] not in self._tokens.unfinished:
+                        continue
                     key = spelling if stays else (*spelling, column), column
                     total = cost + row.item(column) + (0 if stays else toll)
                     if total < moved.get(key, math.inf):
                         moved[key] = total
             ranked = sorted(moved.items(), key=lambda item: item[1])
             if end in ends:  # A word ends in a blank only where the search was cut short.
-                whole = [item for item in ranked if item[0][1] != blank] or ranked[:1]
+                whole = [item for item in ranked if item[0][1] in self._tokens.lasts] or ranked[:1]
                 yield end, [(spelling, cost) for (spelling, _), cost in whole[:_SPELLINGS]]
             paths = {path: cost for path, cost in ranked[:_SPELLINGS] if cost <= ranked[0][1] + reach}
 
