@@ -18,7 +18,7 @@ from decoder.language.trie import MAX_NGRAMS, MAX_ORDER, Level, Trie
 log = logging.getLogger(__name__)
 
 _COST_OF_UNIT = -np.log(10)
-_BATCH = 1 << 12
+_BATCH, _FEW_LINES = 1 << 12, 100
 _COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,30})\s*(#.*)?", re.IGNORECASE)
 _SECTION = re.compile(r"\\(\d{1,9})-grams\s*:", re.IGNORECASE)
 _IRSTLM = re.compile(r"iARPA|qARPA(\s+\d+)+|Q?blmtI?(\s+\d+)+")
@@ -47,14 +47,23 @@ def parse_arpa(path: StrPath, encoding: str | None) -> tuple[list[str], list[Lev
             parts[batch.length - 1].append(_checked_level(batch, numbers, path))
             advance(len(batch.lines))
     levels = [Level(*map(np.concatenate, zip(*part, strict=True))) for part in parts]
-    for length, (level, promised) in enumerate(zip(levels, counts, strict=True), 1):
-        if len(level.costs) < promised:
-            problem = f"the header counts {promised:,} {length}-grams but {len(level.costs):,} are listed"
-            raise InputError(path, f"{problem}; get the whole file, or correct the header")
+    _check_counts([len(level.costs) for level in levels], counts, path)
     if unlisted := list(numbers)[int(levels[0].words.max(initial=-1)) + 1 :]:
         message = "%s: %d words have no unigram (such as %s); they can occur only in the n-grams listed"
         log.warning(message, path, len(unlisted), ", ".join(map(repr, unlisted[:3])))
     return list(numbers), levels
+
+
+def _check_counts(listed: list[int], promised: list[int], path: StrPath) -> None:
+    """Recipes strike out the lines of `<unk>` or of unknown words, and leave the header as it was."""
+    problems = []
+    for length, (found, claimed) in enumerate(zip(listed, promised, strict=True), 1):
+        if found < claimed:
+            problems.append(f"the header counts {claimed:,} {length}-grams but {found:,} are listed")
+        if claimed - found > max(found, _FEW_LINES):
+            raise InputError(path, f"{problems[-1]}; get the whole file, or correct the header")
+    if problems:
+        log.warning("%s: %s; the others are taken to have been removed on purpose", path, problems[0])
 
 
 def format_arpa(trie: Trie) -> Iterator[str]:

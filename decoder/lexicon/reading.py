@@ -1,6 +1,7 @@
 """Pronunciation dictionaries as text: CMUdict and Sphinx, Kaldi's `lexicon.txt` and `lexiconp.txt`."""
 
 import re
+from itertools import dropwhile
 from typing import NamedTuple
 
 from decoder._base.files import MAX_WORD_LIST
@@ -22,7 +23,7 @@ class Pronunciation(NamedTuple):
 def read_lexicon(path: StrPath, *, encoding: str | None = None) -> list[Pronunciation]:
     """Read lines of `word phone phone ...`, or of `word probability phone ...`.
 
-    A whole number is a probability only if every line has one, since it could be a token.
+    A `1` before the phones is a probability, unless the word starts with it or it is a phone elsewhere.
     `word(2)` is another pronunciation of `word`. Lines that start with `;;;` or `#` and a space are
     comments, and so is the rest of a line from a lone `#`.
     """
@@ -34,10 +35,12 @@ def read_lexicon(path: StrPath, *, encoding: str | None = None) -> list[Pronunci
     if not lines:
         raise InputError(path, "holds no pronunciations; write lines such as `hello HH AH L OW`")
     weighted = all(len(fields) < 2 or _NUMBER.fullmatch(fields[1]) for _, fields in lines)
+    one_is_phone = any("1" in fields[2:] and _has_phone_one(*fields) for _, fields in lines)
     pronunciations = []
     for number, (word, *phones) in lines:
         probability = 1.0
-        if phones and (weighted or _is_fraction(phones[0])):
+        is_certain = len(phones) > 1 and phones[0] == "1" and not (one_is_phone or word.startswith("1"))
+        if phones and (weighted or is_certain or _is_fraction(phones[0])):
             # Three more numbers, as in lexiconp_silprob.txt, are about pauses; we do not model those.
             probability = float(phones[0])
             has_pauses = len(phones) > 4 and all(map(_NUMBER.fullmatch, phones[1:4]))
@@ -60,4 +63,9 @@ def pronunciation_of(word: str, phones: list[str], probability: float = 1.0) -> 
 
 
 def _is_fraction(field: str) -> bool:
-    return "." in field and bool(_NUMBER.fullmatch(field))
+    return ("." in field or "e-" in field) and bool(_NUMBER.fullmatch(field))
+
+
+def _has_phone_one(word: str, *phones: str) -> bool:
+    """Whether a `1` follows a phone, as X-SAMPA's vowel and tone numbers do. In `101` it spells a digit."""
+    return "1" not in word and "1" in dropwhile(_NUMBER.fullmatch, phones)

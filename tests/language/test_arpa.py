@@ -149,3 +149,14 @@ def test_fuzz(damaged, file):
             split(model, bigrams=1)
             read += not math.isnan(model.sentence_cost("café tea"))
     assert 10 < read < 490
+
+
+def test_a_header_that_counts_removed_lines_gets_a_warning(tmp_path, caplog):
+    path = tmp_path / "lm.arpa"
+    text = "\\data\\\nngram 1=4\n\n\\1-grams:\n-99\t<s>\n-0.3\t</s>\n-0.3\tyes\n\n"
+    path.write_text(text + "\\end\\\n")
+    assert read_ngram(path).counts == (3,)
+    assert "counts 4 1-grams but 3 are listed" in caplog.text
+    path.write_text(text)
+    with pytest.raises(InputError, match="cut short"):
+        read_ngram(path)

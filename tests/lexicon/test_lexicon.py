@@ -110,3 +110,17 @@ def test_homophones_share_their_confidence(tmp_path, order):
     transcript = recognizer.transcribe(ROOT / "egs/hello.wav", nbest=5)
     assert sorted(hypothesis.text for hypothesis in transcript.nbest) == said
     assert transcript.words[3].confidence == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("yes\t1\tY EH S\nno\tN OW\n", ("yes", ("Y", "EH", "S"), 1)),
+        ("yes 1 0.1 1 1.2 Y EH S\nno N OW\n", ("yes", ("Y", "EH", "S"), 1)),
+        ("yes 1e-05 Y EH S\nno N OW\n", ("yes", ("Y", "EH", "S"), 1e-5)),
+        ("1st 1 s t\nno n o\n", ("1st", ("1", "s", "t"), 1)),
+        ("în 1 n\ncât k 1 t\n", ("în", ("1", "n"), 1)),
+    ],
+)
+def test_a_probability_of_one_among_lines_without_any(tmp_path, text, first):
+    assert read_lexicon(written(tmp_path, text))[0] == first
