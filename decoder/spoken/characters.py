@@ -1,0 +1,42 @@
+"""What is a letter and what is punctuation, by Unicode's categories."""
+
+import re
+import unicodedata
+
+_NOTE = re.compile(r"\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\+\+.+\+\+")
+_WITHOUT_PARTS = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i", "ħ": "h", "ʻ": "'"}
+)
+"""Letters that Unicode does not take apart into a plain letter and an accent."""
+_ACCENTS = re.compile("[\u0300-\u036f]")  # Not the marks of Indic scripts, which are vowels.
+
+
+def is_letter(character: str) -> bool:
+    """Whether it is part of a word: a letter, a digit, or a combining mark such as a Hindi vowel sign."""
+    return unicodedata.category(character)[0] in "LNM" and not "\ufe00" <= character <= "\ufe0f"
+
+
+def is_note(word: str) -> bool:
+    """Whether it names an event rather than being a word, as `[laughs]` and `<unk>` do."""
+    return word[:1] in "[<{+" and bool(_NOTE.fullmatch(word))
+
+
+def trimmed(word: str, keeping: str = "") -> str:
+    """Without the punctuation and symbols at its ends, except for those in `keeping`."""
+    if word.isalnum():
+        return word
+    inner = [place for place, character in enumerate(word) if is_letter(character) or character in keeping]
+    return word[inner[0] : inner[-1] + 1] if inner else ""
+
+
+def visible(word: str) -> str:
+    """Without soft hyphens, direction marks and the other characters that only guide the display."""
+    return word if word.isascii() else "".join(c for c in word if unicodedata.category(c) != "Cf")
+
+
+def unaccented(folded: str) -> str:
+    """A lower-case word without its accents, and with ligatures and full-width letters in plain forms."""
+    if folded.isascii():
+        return folded
+    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", folded)).translate(_WITHOUT_PARTS)
+    return unicodedata.normalize("NFC", plain)
