@@ -1,4 +1,4 @@
-"""English abbreviations, units, currencies and signs. A bar parts the readings, and the usual one is first."""
+"""English abbreviations, units, currencies and signs. Bars part the readings; the usual one is first."""
 
 from decoder.spoken.readings import Reading, either
 
@@ -49,9 +49,9 @@ BEFORE_NUMBERS = _table(
 )
 
 UNITS = _counted(
-    """km=kilometer*|k; m=meter*|million|minute*|mile*; cm=centimeter*; mm=millimeter*; mi=mile*; ft=foot/feet;
-    yd,yds=yard*; kg=kilogram*|kilo*; g=gram*; mg=milligram*; lb,lbs=pound*; oz=ounce*; l=liter*;
-    ml=milliliter*; gal=gallon*; tsp=teaspoon*; tbsp=tablespoon*; h,hr,hrs=hour*; min,mins=minute*;
+    """km=kilometer*|k; m=meter*|million|minute*|mile*; cm=centimeter*; mm=millimeter*; mi=mile*;
+    ft=foot/feet; yd,yds=yard*; kg=kilogram*|kilo*; g=gram*; mg=milligram*; lb,lbs=pound*; oz=ounce*;
+    l=liter*; ml=milliliter*; gal=gallon*; tsp=teaspoon*; tbsp=tablespoon*; h,hr,hrs=hour*; min,mins=minute*;
     sec,secs=second*; ms=millisecond*; yr,yrs=year*; mph=mile* per hour|mile* an hour;
     km/h,kph=kilometer* per hour|kilometer* an hour; hz=hertz; khz=kilohertz; mhz=megahertz; ghz=gigahertz;
     kb=kilobyte*; mb=megabyte*|meg*; gb=gigabyte*|gig*; tb=terabyte*; kw=kilowatt*; kwh=kilowatt hour*;
@@ -68,7 +68,8 @@ SIGNS = _table(
     """&=and; +=plus|and; @=at; %=percent; #=number|hash|hashtag|pound; ×=times|by; ÷=divided by; §=section;
     ±=plus or minus; °=degrees; $=dollars|dollar; £=pounds; €=euros; −=minus"""
 ) | {"=": either("equals", "is", "equal to")}
-"""These are said even when they stand alone."""
+SAID = "".join([*SIGNS, *CURRENCIES, "¢"])
+"""The symbols that are said, and so are no punctuation."""
 
 JOINERS = _table(".=|dot|point; /=|slash|or|per; _=|underscore")
 """Between the parts of a word, as in an address on the web."""

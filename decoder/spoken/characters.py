@@ -40,3 +40,11 @@ def unaccented(folded: str) -> str:
         return folded
     plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", folded)).translate(_WITHOUT_PARTS)
     return unicodedata.normalize("NFC", plain)
+
+
+def parts_of(word: str) -> list[str]:
+    """The runs of letters in a word such as `well-read`. An apostrophe inside a run stays."""
+    if word.isalnum():
+        return [word]
+    spaced = "".join(c if is_letter(c) or c in "'’" else " " for c in visible(word))
+    return list(filter(None, map(trimmed, spaced.split())))

@@ -16,7 +16,6 @@ from decoder.spoken.numbers import cardinal, code, decimal, in_pairs, ordinal, t
 from decoder.spoken.readings import Reading, either
 
 _LONGEST = 200  # Characters in a word that is taken apart.
-_KEPT = "".join(short.SIGNS) + "".join(short.CURRENCIES) + "¢"
 _NUMBER = r"(?=\.?\d)(?P<integer>\d{1,3}(?:,\d\d)*(?:,\d{3})+(?!\d)|\d*)(?:\.(?P<fraction>\d+))?"
 _MONEY = rf"(?:us|[acs])?(?P<sign>[{''.join(short.CURRENCIES)}])"
 _UNIT = "|".join(sorted(map(re.escape, short.UNITS), key=len, reverse=True))
@@ -42,6 +41,10 @@ def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
             return short.ALWAYS[f"{text[0]}.m"]
     if following in numbers.SCALES and (amount := _SUM.fullmatch(text)):
         return _amount(amount)
+    if following in ("am", "pm", "a.m", "p.m") and (hour := re.fullmatch(r"(\d\d?)[:.]00", text)):
+        return cardinal(int(hour[1])), either("", "o'clock")
+    if text in ("#", "+", "="):  # Alone, these may also mark a heading or an item.
+        return either(short.SIGNS[text], "")
     if day := re.fullmatch(r"([12]?[1-9]|0[1-9]|[123]0|31)(?:st|nd|rd|th)?", text):
         if previous in _MONTHS:
             return either((either("", "the"), ordinal(int(day[1]))), cardinal(int(day[1])))
@@ -49,7 +52,7 @@ def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
             return either((either("", "the"), ordinal(int(day[1])), either("of", "")), cardinal(int(day[1])))
     if (abbreviation := _abbreviation(word, text, after)) is not None:
         return abbreviation
-    if text.replace("'", "").isalpha() or not (text.isascii() or re.search(rf"[\d{_KEPT}]", text)):
+    if text.replace("'", "").isalpha() or not (text.isascii() or re.search(rf"[\d{short.SAID}]", text)):
         return _roman(trimmed(word), before)
     return _pieces(text) or None
 
@@ -68,10 +71,14 @@ def _plain(word: str) -> str:
     """In lower case and plain characters, without the punctuation that is not said."""
     if word.isascii() and word.isalpha():
         return word.lower()
-    spaced = "".join(f" {c}" if "FRACTION" in unicodedata.name(c, "") and c != "⁄" else c for c in visible(word))
+    spaced = "".join(
+        f" {c}" if "FRACTION" in unicodedata.name(c, "") and c != "⁄" else c for c in visible(word)
+    )
     text = unaccented(fold(spaced)).translate(str.maketrans("⁄‐‑‒–", "/----"))
-    inner = trimmed(text, _KEPT)
-    lead = re.search(r"(?<![-.])(-?\.|-)$", text[: text.index(inner)]) if re.match(r"[\d$£€]", inner) else None
+    inner = trimmed(text, short.SAID)
+    lead = (
+        re.search(r"(?<![-.])(-?\.|-)$", text[: text.index(inner)]) if re.match(r"[\d$£€]", inner) else None
+    )
     return (lead[0] if lead else "") + inner
 
 
@@ -126,7 +133,9 @@ def _number(found: re.Match[str]) -> Reading:
 def _measure(found: re.Match[str]) -> Reading:
     unit = found["unit"]
     names = _agreeing(short.UNITS[unit], found[0].removesuffix(unit))
-    return either((_amount(found), names), (_pieces(found[0][: -len(unit)]), _spelled(unit)) if unit.isalpha() else None)
+    return either(
+        (_amount(found), names), (_pieces(found[0][: -len(unit)]), _spelled(unit)) if unit.isalpha() else None
+    )
 
 
 def _money(found: re.Match[str]) -> Reading:
@@ -137,12 +146,17 @@ def _money(found: re.Match[str]) -> Reading:
     if len(cents) != 2 or sign not in short.CHANGE:
         pairs = in_pairs(integer) if len(integer) in (3, 4) and not cents else None
         return either(_amount(found), pairs), name
-    units, change = decimal(integer, ""), (cardinal(int(cents)), _agreeing(short.CHANGE[sign], str(int(cents))))
+    units, change = (
+        decimal(integer, ""),
+        (cardinal(int(cents)), _agreeing(short.CHANGE[sign], str(int(cents)))),
+    )
     if not int(cents):
         return units, name
     if not integer.strip("0"):
         return either(change, (_amount(found), name))
-    return either((units, name, either("and", ""), change), (units, name, two_digits(cents)), (_amount(found), name))
+    return either(
+        (units, name, either("and", ""), change), (units, name, two_digits(cents)), (_amount(found), name)
+    )
 
 
 def _time(found: re.Match[str]) -> Reading:
@@ -218,14 +232,18 @@ _RULES: list[tuple[str, Callable[[re.Match[str]], Reading]]] = [
     (r"\d+(?:(?:-|\)-?|\.(?=\d+\.)|(?<=\.\d{3})\.)\d+){2,}|\d{3}-\d{4}(?!\d)", _telephone),
     (r"(?P<mixed>(?<=\d)[ -])?(?P<above>\d{1,3})/(?P<below>\d{1,3})(?![\d/])", _ratio),
     (r"(\d{1,3}(?:,\d{3}){1,3}|\d{1,12})(?:st|nd|rd|th)\b", lambda m: ordinal(int(m[1].replace(",", "")))),
-    (r"(\d{1,3}0)'?s\b", lambda m: numbers.plural(in_pairs(m[1]) if _is_decade(m[1]) else cardinal(int(m[1])))),
+    (
+        r"(\d{1,3}0)'?s\b",
+        lambda m: numbers.plural(in_pairs(m[1]) if _is_decade(m[1]) else cardinal(int(m[1]))),
+    ),
+    (r"(\d{1,4})'s\b", lambda m: numbers.plural(whole(m[1]))),
     (rf"{_NUMBER}(?P<unit>{_UNIT})(?![a-z\d])", _measure),
     (r"(?<=[a-z\d])\.(?=\d)", lambda _: either("point", "dot", "")),
     (_NUMBER, _number),
     (r"^-(?=[\d.$£€])", lambda _: either("minus", "negative", "")),
     (r"(?<=[\d%])-(?=[\d$£€])", lambda _: _TO),
     (r"(?<=\d):(?=\d)", lambda _: either("", "to")),
-    (r"(?<=\d)'s\b", lambda _: ""),
+    (r"(?<=[a-z\d]{2})\.(?=[a-z]{2})", lambda _: either("dot", "")),
     (r"[^\W\d_](?:[^\W\d_]|')*", _letters),
     (r"(?s:.)", lambda m: short.SIGNS.get(m[0]) or short.JOINERS.get(m[0], "")),
 ]

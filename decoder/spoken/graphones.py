@@ -47,7 +47,8 @@ def graphone_strings(entries: Sequence[Entry]) -> tuple[list[Graphone], list[lis
     written = np.array([letters.get(letter, 0) for word, _ in entries for letter in word], np.int32)
     spoken = [phone for _, phones in entries for phone in (*phones, "")]
     runs = [
-        [sounds.get(run, 0) for run in zip(*(spoken[n:] for n in range(size)), strict=False)] + [0] * (size - 1)
+        [sounds.get(run, 0) for run in zip(*(spoken[n:] for n in range(size)), strict=False)]
+        + [0] * (size - 1)
         for size in range(1, longest + 1)
     ]
     heard = np.array([[sounds.get((), 0)] * len(spoken), *runs], np.int32)
@@ -128,7 +129,9 @@ def _cascade(costs: dict[Graphone, float]) -> Cascade:
         written = [phones[phone] for phone in sound] or [0]
         states = [0, *range(size, size + len(written) - 1), 0]
         size += len(written) - 1
-        steps += [(states[n], states[n + 1], 0 if n else label, phone, 0.0) for n, phone in enumerate(written)]
+        steps += [
+            (states[n], states[n + 1], 0 if n else label, phone, 0.0) for n, phone in enumerate(written)
+        ]
 
     def machine(arcs: list, num_states: int, inputs: Iterable[str], outputs: Iterable[str]) -> Machine:
         sources, targets, reads, writes, weights = map(np.array, zip(*arcs, strict=True))
@@ -137,7 +140,9 @@ def _cascade(costs: dict[Graphone, float]) -> Cascade:
         return Machine.from_arcs(*arrays, semiring=LOG, input_symbols=read, output_symbols=written)
 
     names = list(map(str, sounds.values()))
-    return Cascade([machine(choices, 1, letters, names), Stage(machine(steps, size, names, phones), locked=True)])
+    return Cascade(
+        [machine(choices, 1, letters, names), Stage(machine(steps, size, names, phones), locked=True)]
+    )
 
 
 def _table(items: Iterable[Any]) -> dict[Any, int]:

@@ -18,7 +18,7 @@ import numpy as np
 from decoder._base import store
 from decoder._base.cache import cached, code_digest, digest
 from decoder._base.text import fold
-from decoder.fst import Machine, Symbols, best_paths, compose, total_weight, convert, LOG
+from decoder.fst import LOG, Machine, Symbols, best_paths, compose, convert, total_weight
 from decoder.fst.machine import pack_machine, unpack_machine
 from decoder.language import train_ngram
 from decoder.lexicon import Pronunciation
@@ -66,7 +66,9 @@ class LetterToSound:
             return []
         sources = np.repeat(np.arange(len(choices)), list(map(len, choices)))
         graphones, finals = np.concatenate(choices), np.append(np.full(len(choices), np.inf), 0)
-        spelled = Machine.from_arcs(sources, sources + 1, graphones, graphones, np.zeros(len(sources)), finals)
+        spelled = Machine.from_arcs(
+            sources, sources + 1, graphones, graphones, np.zeros(len(sources)), finals
+        )
         lattice = compose(spelled, ngram)
         total = total_weight(convert(lattice, LOG))
         shares: dict[tuple[str, ...], float] = defaultdict(float)

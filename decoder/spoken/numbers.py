@@ -55,7 +55,9 @@ def ordinal(number: int) -> Reading:
 
 def plural(reading: Reading) -> Reading:
     """As in `the nineteen nineties`."""
-    return _with_last_word(reading, lambda w: f"{w[:-1]}ies" if w[-1] == "y" else w + "e" * (w == "six") + "s")
+    return _with_last_word(
+        reading, lambda w: f"{w[:-1]}ies" if w[-1] == "y" else w + "e" * (w == "six") + "s"
+    )
 
 
 def _with_last_word(reading: Reading, change: Callable[[str], str]) -> Reading:
@@ -72,7 +74,10 @@ def digit_by_digit(digits: str) -> Reading:
     for digit, run in groupby(map(int, digits)):
         name, length = SMALL[digit] if digit else either("zero", "oh"), len(list(run))
         plain = (name,) * length
-        shorter = {2: [("double", name)], 3: [("triple", name), ("double", name, name), (name, "double", name)]}
+        shorter = {
+            2: [("double", name)],
+            3: [("triple", name), ("double", name, name), (name, "double", name)],
+        }
         parts.append(either(plain, *shorter.get(length, [("double", name) * 2] if length == 4 else [])))
     return tuple(parts)
 

@@ -63,7 +63,7 @@ def restricted(reading: Reading, allowed: Callable[[str], object]) -> Reading | 
 def arcs_of(
     reading: Reading, source: int, target: int, fresh: "count[int]"
 ) -> Iterator[tuple[int, int, str]]:
-    """The reading as an acceptor between two states. `fresh` numbers those inside. An empty word is epsilon."""
+    """The reading as an acceptor between two states. `fresh` numbers the others. Epsilon is ""."""
     if isinstance(reading, Either):
         for choice in reading.choices:
             yield from arcs_of(choice, source, target, fresh)

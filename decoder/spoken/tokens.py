@@ -2,11 +2,11 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from decoder._base.text import fold
-from decoder.spoken.abbreviations import SIGNS
+from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import is_letter, trimmed
 
 UNKNOWN_MARKS = ("<unk>", "[unk]")
@@ -18,11 +18,14 @@ _NOTE = re.compile(
 _CAPITAL = r"[^\W\da-z_]"
 _NAME = rf"{_CAPITAL}[\w.'’-]{{0,30}}(?:[ \t]{{1,3}}(?:{_CAPITAL}|#?\d)[\w.'’-]{{0,30}}){{0,2}}"
 _LABEL = re.compile(
-    rf"(?:^[ \t>*_–—-]{{0,20}}|(?<=[.!?…\0\"”)][ \t]))(?P<name>{_NAME})(?:[ \t\0]{{0,40}}\([^()\n]{{0,60}}\))?"
+    rf"(?:^[ \t>*_–—-]{{0,20}}|(?<=[.!?…\0\"”)][ \t]))(?P<name>{_NAME})"
+    r"(?:[ \t\0]{0,40}\([^()\n]{0,60}\))?"
     r"[ \t\0]{0,40}[*_]{0,2}[:：](?![\d/])[*_]{0,2}",
     re.MULTILINE,
 )
-_TIMESTAMP = re.compile(r"^[ \t(]{0,9}\d\d?:\d\d:\d\d(?:[.,]\d+)?\)?(?!\S)|^[ \t]*\d\d?:\d\d[ \t]*$", re.MULTILINE)
+_TIMESTAMP = re.compile(
+    r"^[ \t(]{0,9}\d\d?:\d\d:\d\d(?:[.,]\d+)?\)?(?!\S)|^[ \t]*\d\d?:\d\d[ \t]*$", re.MULTILINE
+)
 _ASIDE = re.compile(r"\([^()]{1,300}\)|（[^（）]{1,300}）|(?<!\S)\*[^*\s][^*\n]{0,100}\*")
 _WORD = re.compile(r"[^\s\0]+")
 _AFTER_DASHES = re.compile(r"(?<=[—…，。、；！？])|(?<=–)(?![\d$£€])|(?<=--)(?!-)|(?<=\.\.\.)(?!\.)")
@@ -63,13 +66,19 @@ def tokens_of(text: str, is_word: Callable[[str], object] = lambda _: False) -> 
     return tokens
 
 
+def in_context(tokens: Sequence[Token]) -> Iterator[tuple[str, str, str]]:
+    """The text of each token, between those of its neighbours."""
+    texts = ["", *(token.text for token in tokens), ""]
+    return zip(texts, texts[1:], texts[2:], strict=False)
+
+
 def _words(text: str, cuts: list[int]) -> Iterator[tuple[int, str]]:
     """Each word and where it starts. Words are also parted at `cuts`, as in `ANNA:Hello`."""
     for first, last in zip([0, *cuts], [*cuts, len(text)], strict=True):
         for found in _WORD.finditer(text, first, last):
             start = found.start()
             for part in [found[0]] if found[0].isalnum() else _AFTER_DASHES.split(found[0]):
-                if any(map(is_letter, part)) or trimmed(part, "".join(SIGNS)) in SIGNS:
+                if any(map(is_letter, part)) or trimmed(part, SAID) in [*SAID]:
                     yield start, part
                 start += len(part)
 

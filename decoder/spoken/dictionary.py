@@ -1,0 +1,141 @@
+"""Pronunciations for words as people write them: from the lexicon where it has them, and else by rule."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import chain, islice, product, zip_longest
+
+from decoder._base.text import fold
+from decoder.lexicon import Pronunciation
+from decoder.lexicon.matching import phone_numbers
+from decoder.spoken.abbreviations import SAID
+from decoder.spoken.characters import is_note, parts_of, trimmed, unaccented, visible
+from decoder.spoken.english import initials, reading_of
+from decoder.spoken.letters import LetterToSound
+from decoder.spoken.numbers import SMALL
+from decoder.spoken.readings import Reading, either, phrases, restricted, words_in
+
+_GUESSES = 3
+_UNLIKELY = 0.15  # A guess is dropped if its probability is under this share of the best one's.
+_MOST_WAYS = 48  # To say one written word as a single entry of a lexicon.
+
+
+class Dictionary:
+    """A lexicon that finds words whatever their case, accents and punctuation, and guesses the others.
+
+    With `phones`, pronunciations that need any others are left out. Threads may share it.
+    """
+
+    def __init__(self, pronunciations: Iterable[Pronunciation], phones: Sequence[str] | None = None) -> None:
+        self._entries: dict[str, list[Pronunciation]] = defaultdict(list)
+        for pronunciation in pronunciations:
+            self._entries[fold(pronunciation.word)].append(pronunciation)
+        self._number_of = None if phones is None else phone_numbers(phones)
+        self._rules = LetterToSound(lambda: filter(self._is_usable, chain(*self._entries.values())))
+        self._guesses: dict[str, list[Pronunciation]] = {}
+
+    def find(self, word: str) -> list[Pronunciation]:
+        """The lexicon's own pronunciations of the word."""
+        folded = fold(visible(word))
+        forms = [folded]
+        if not folded.isalnum() and not is_note(word):
+            forms += [trimmed(folded, "'."), trimmed(folded, "'"), trimmed(folded)]
+        for form in chain(forms, map(unaccented, forms)):
+            if entries := self._listed(form):
+                return [entry for entry in entries if entry.word == trimmed(word, "'")] or entries
+        return []
+
+    def guess(self, word: str, n: int = 1) -> list[Pronunciation]:
+        """The `n` best pronunciations by letter-to-sound, whether or not the lexicon has the word."""
+        return (
+            [] if is_note(word) else [e._replace(word=word) for e in self._rules.pronounce(trimmed(word), n)]
+        )
+
+    def sounds(self, word: str) -> list[Pronunciation]:
+        """The pronunciations of one word of a reading: the lexicon's, or else the likelier guesses."""
+        if found := self.find(word):
+            return found
+        if word not in self._guesses:
+            ways = self.guess(word, _GUESSES)
+            shares = (way._replace(probability=way.probability / ways[0].probability) for way in ways)
+            self._guesses[word] = [way for way in shares if way.probability >= _UNLIKELY]
+        return self._guesses[word]
+
+    def reading(self, word: str, before: str = "", after: str = "") -> Reading | None:
+        """The ways to say a written word between two others, in words that have `sounds`; or None.
+
+        Readings that need a guess count only if there is no other.
+        """
+        if is_note(word):
+            return word if self.find(word) else None
+        written_out = reading_of(word, before, after) if self._is_english else None
+        if written_out is None and len(parts := parts_of(word)) > 1:
+            written_out = " ".join(parts)
+        stands_out = not (before.isupper() or after.isupper())
+        spelled = initials(word) if self._is_english else None
+        spelled = spelled and restricted(spelled, self.find)
+        known = written_out and restricted(written_out, self.find)
+        if self.find(word):
+            if trimmed(word) != trimmed(word, SAID):  # The lexicon's `100` is not all of `$100`.
+                return known or word
+            return either(word, known, spelled if word.isupper() and stands_out else None)
+        if known:
+            return known
+        guessed = restricted(word if written_out is None else written_out, self.sounds)
+        return either(guessed, spelled) if guessed or spelled else None
+
+    def is_guessed(self, reading: Reading) -> bool:
+        """Whether any word of a reading is outside the lexicon."""
+        return not all(map(self.find, words_in(reading)))
+
+    def pronounce(self, word: str, n: int = _MOST_WAYS) -> list[Pronunciation]:
+        """Up to `n` ways to say a written word on its own, the usual one first; none if there is no way.
+
+        >>> lexicon = [Pronunciation("two", ("T", "UW")), Pronunciation("to", ("T", "AH"))]
+        >>> Dictionary(lexicon).pronounce("Two!")
+        [Pronunciation(word='Two!', phones=('T', 'UW'), probability=1.0)]
+        """
+        return [] if (reading := self.reading(word)) is None else self.spelled_out(word, reading, n)
+
+    def spelled_out(self, word: str, reading: Reading, n: int = _MOST_WAYS) -> list[Pronunciation]:
+        """A reading as entries of a lexicon for `word`. Every phrase gets one before any gets a second."""
+        said = [product(*map(self.sounds, phrase)) for phrase in islice(phrases(reading), n) if phrase]
+        ways: dict[tuple[str, ...], float] = {}
+        for parts in filter(None, chain.from_iterable(islice(zip_longest(*said), n))):
+            phones = tuple(phone for part in parts for phone in part.phones)
+            ways.setdefault(phones, math.prod(part.probability for part in parts))
+        return [Pronunciation(word, *way) for way in islice(ways.items(), n)]
+
+    @cached_property
+    def _is_english(self) -> bool:
+        """Whether numerals are to be read as English, which the lexicon shows by having such numbers."""
+        return sum(bool(self._listed(name)) for name in SMALL[1:10]) > 4
+
+    def _listed(self, folded: str) -> list[Pronunciation]:
+        return list(filter(self._is_usable, self._entries.get(folded, ())))
+
+    def _is_usable(self, entry: Pronunciation) -> bool:
+        return self._number_of is None or -1 not in map(self._number_of, entry.phones)
+
+
+class Spellings(Dictionary):
+    """The dictionary of a model whose units are letters or pieces of words, which `spell` writes words in."""
+
+    def __init__(self, spell: Callable[[str], list[tuple[str, ...]]]) -> None:
+        super().__init__(())
+        self._spell = spell
+
+    def find(self, word: str) -> list[Pronunciation]:
+        """Such a model may tell cases apart, and may write punctuation."""
+        if is_note(word):
+            return []
+        return [
+            Pronunciation(word, way) for way in self._spell(word) or self._spell(trimmed(word, "'’"))
+        ] or (super().find(word))
+
+    def guess(self, word: str, n: int = 1) -> list[Pronunciation]:
+        return self._listed("".join(parts_of(word)).replace("'", ""))[:n]
+
+    def _listed(self, folded: str) -> list[Pronunciation]:
+        return [Pronunciation(folded, way) for way in self._spell(folded)]
