@@ -8,13 +8,13 @@ import numpy as np
 from decoder.acoustic import HmmSet
 from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import Tokens
-from decoder.alignment.dictionary import Dictionary
 from decoder.alignment.graphs import TextGraphs, chain_of
 from decoder.cascades.ctc.cascade import CtcCascade
 from decoder.cascades.hmm import HmmCascade
 from decoder.cascades.settings import Settings
 from decoder.fst import Symbols
 from decoder.lexicon import Pronunciation
+from decoder.spoken.dictionary import Dictionary, Spellings
 
 _STAND_INS = 50
 
@@ -24,8 +24,9 @@ class Pronouncer(Protocol):
     def phones(self) -> Sequence[str]:
         """The names of the units that the graphs write."""
 
-    def knows(self, word: str) -> bool:
-        """Whether the word can be aligned without a guess."""
+    @property
+    def dictionary(self) -> Dictionary:
+        """What pronounces words in those units."""
 
     def graphs(self, words: Iterable[str]) -> TextGraphs:
         """What makes the graph of any string of these words."""
@@ -35,18 +36,15 @@ class HmmPronouncer:
     """A word that `dictionary` lacks is guessed, or is taken for noise."""
 
     def __init__(self, hmms: HmmSet, dictionary: Dictionary, settings: Settings) -> None:
-        self._hmms, self._dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
-
-    def knows(self, word: str) -> bool:
-        return bool(self._dictionary.find(word))
+        self._hmms, self.dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
 
     def graphs(self, words: Iterable[str]) -> TextGraphs:
-        hmms, dictionary, distinct = self._hmms, self._dictionary, _distinct(words)
+        hmms, dictionary, distinct = self._hmms, self.dictionary, _distinct(words)
         noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]
         pronunciations = [
             entry._replace(word=str(number))  # Numbers, since some spellings mean things to a cascade.
             for number, word in enumerate(distinct)
-            for entry in dictionary.find(word) or [*dictionary.guess(word), *noises]
+            for entry in dictionary.find(word) or [*dictionary.sounds(word), *noises]
         ]
         names = Symbols(["<eps>", *map(str, range(len(distinct)))])
         every_word = chain_of(np.arange(1, len(names))).replace(input_symbols=names, output_symbols=names)
@@ -58,11 +56,8 @@ class CtcPronouncer:
     """Tokens take the place of phones. A word that cannot be spelled is taken as any one token."""
 
     def __init__(self, tokens: Tokens, dictionary: Dictionary | None, settings: Settings) -> None:
-        self._tokens, self._dictionary, self._settings = tokens, dictionary, settings
-        self._spell, self.phones = Speller(tokens), tokens.names
-
-    def knows(self, word: str) -> bool:
-        return bool(self._spellings(word))
+        self._tokens, self._settings, self.phones = tokens, settings, tokens.names
+        self.dictionary = dictionary or Spellings(Speller(tokens))
 
     def graphs(self, words: Iterable[str]) -> TextGraphs:
         tokens, distinct = self._tokens, _distinct(words)
@@ -70,18 +65,10 @@ class CtcPronouncer:
         entries = [
             Pronunciation(str(number), way)
             for number, word in enumerate(distinct)
-            for way in self._spellings(word) or stand_ins
+            for way in [entry.phones for entry in self.dictionary.sounds(word)] or stand_ins
         ]
         cascade = CtcCascade(tokens, lambda: entries, None, self._settings)
         return TextGraphs(cascade, ["spelled out", *distinct])
-
-    def _spellings(self, word: str) -> list[tuple[str, ...]]:
-        """The word's spellings, if need be without the punctuation that the tokens lack."""
-        if self._dictionary:
-            return [entry.phones for entry in self._dictionary.find(word)]
-        bare = "".join(letter for letter in word if letter.isalnum() or letter in "'’")
-        forms = word, bare, bare.strip("'’"), "".join(filter(str.isalnum, word))
-        return next(filter(None, map(self._spell, forms)), [])
 
 
 def _distinct(words: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,12 @@ from decoder.acoustic.alphabet import (
     rank_of,
 )
 from decoder.alignment.frame_costs import FrameCosts
+from decoder.alignment.graphs import TextGraph
 from decoder.alignment.viterbi import FramePath, viterbi
 from decoder.cascades.settings import Settings
 from decoder.errors import DecoderError
-from decoder.fst import Machine, shortest_distance
-from decoder.fst.assembly import extended
 from decoder.lattice import Word
+from decoder.spoken.subtitles import Subtitles
 
 _BEAM, _WIDE_BEAM = 25.0, 200.0
 _STRIDE = 5  # One frame in so many is checked for its fit.
@@ -51,7 +51,7 @@ class Alignment:
     """When each word and phone of a known text is spoken."""
 
     words: tuple[Word, ...]
-    """The words as they were typed. They are given, so their confidences are NaN."""
+    """The words as they were typed, less notes and labels. They are given, so their confidences are NaN."""
     phones: tuple[Word, ...]
     """The phones of the words, without the pauses."""
     cost: float
@@ -62,6 +62,10 @@ class Alignment:
     """Where the audio does not sound like the text, so that the times there are doubtful."""
     unknown: tuple[str, ...] = ()
     """The words whose pronunciations had to be guessed."""
+    unpronounceable: tuple[str, ...] = ()
+    """Those of them for which there was not even a guess. They are aligned as noise."""
+    _subtitles: Subtitles | None = field(default=None, repr=False)
+    """The text's own cues at their new times, if it has any."""
 
     @property
     def text(self) -> str:
@@ -70,7 +74,7 @@ class Alignment:
 
 
 def align(
-    graph: Machine,
+    graph: TextGraph,
     words: Sequence[str],
     scores: FrameCosts,
     settings: Settings,
@@ -79,8 +83,10 @@ def align(
     phones: Sequence[str],
     offset: float = 0.0,
     force: bool = False,
-) -> Alignment:
+) -> tuple[Alignment, list[int]]:
     """Align `words`, whose graph is from `TextGraphs`. `phones` are the names of the cascade's phones.
+
+    With the alignment come the numbers of the words in it, since those of an aside may not have been said.
 
     If they do not fit, a second try has a wider beam and lets pauses take in speech that the text lacks,
     and a third may also pass over words that were never spoken.
@@ -92,14 +98,16 @@ def align(
         return round(offset + int(frame) / frame_rate, 6)
 
     if not words and not len(scores):
-        return Alignment(words=(), phones=(), cost=0.0, start=offset, end=offset)
-    path, misfits = _best_fit(graph, scores, 1 / settings.lm_weight, round(_WINDOW * frame_rate / _STRIDE))
-    starts, ends, ranks = _units(path.ranks, path.ranks >= STARTS_WORD)
-    starts, ends = starts[ranks == STARTS_WORD], ends[ranks == STARTS_WORD]
+        return Alignment(words=(), phones=(), cost=0.0, start=offset, end=offset), []
+    window = round(_WINDOW * frame_rate / _STRIDE)
+    path, owners, misfits = _best_fit(graph, scores, 1 / settings.lm_weight, window)
+    said, starts, ends = _written_words(path, owners)
     lost = sum(int(np.diff(np.searchsorted(starts, span))[0]) for span in misfits)
-    if not path.complete or (2 * lost > len(words) and not force):
+    if not path.complete or (2 * lost > len(said) and not force):
         frame = misfits[0][0] if misfits else len(path.ranks)
-        index = min(int(np.searchsorted(ends, frame)), max(len(words) - 1, 0))
+        index = min(
+            [*said, said[-1] + 1 if said else 0][np.searchsorted(ends, frame)], max(len(words) - 1, 0)
+        )
         problem = "the text stops fitting the audio" if misfits else "the audio ends"
         place = f"word {index + 1:,} of {len(words):,} ({' '.join(words[index : index + 5])!r:.100})"
         remedy = "correct the text from there" + (", or if it is right, use --force" if path.complete else "")
@@ -110,25 +118,35 @@ def align(
         return tuple(Word(name, seconds(first), seconds(last), math.nan) for name, first, last in spans)
 
     firsts, lasts, ranks = _units(path.ranks, path.starts > 0)
-    spoken = (ranks != STARTS_PAUSE) & (path.scores[firsts] < graph.inputs.max(initial=0))
+    spoken = (ranks != STARTS_PAUSE) & (path.scores[firsts] < graph.machine.inputs.max(initial=0))
     firsts, lasts = firsts[spoken], lasts[spoken]
-    return Alignment(
-        words=timed(words, starts, ends),
+    alignment = Alignment(
+        words=timed([words[number] for number in said], starts, ends),
         phones=timed([phones[phone] for phone in phone_and_place(path.starts[firsts])[0]], firsts, lasts),
         cost=path.cost,
         start=offset,
         end=seconds(len(scores)),
         misfits=tuple(Span(seconds(first), seconds(last)) for first, last in misfits),
     )
+    return alignment, said
+
+
+def _written_words(path: FramePath, owners: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The numbers of the written words on a path, and their spans. One may be several words, and pauses."""
+    starts, ends, ranks = _units(path.ranks, path.ranks >= STARTS_WORD)
+    starts, ends = starts[ranks == STARTS_WORD], ends[ranks == STARTS_WORD]
+    said, firsts, counts = np.unique(owners[starts], return_index=True, return_counts=True)
+    return said.tolist(), starts[firsts], ends[firsts + counts - 1]
 
 
 def _best_fit(
-    graph: Machine, scores: FrameCosts, scale: float, window: int
-) -> tuple[FramePath, list[tuple[int, int]]]:
-    stray = int(graph.inputs.max(initial=0))  # The number of a score that the graph does not read.
-    path = viterbi(graph, scores.costs, len(scores), scale=scale, beam=_BEAM)
+    graph: TextGraph, scores: FrameCosts, scale: float, window: int
+) -> tuple[FramePath, np.ndarray, list[tuple[int, int]]]:
+    """The path, the owner of its arc at each frame, and the spans of frames that misfit."""
+    stray = int(graph.machine.inputs.max(initial=0))  # The number of a score that the graph does not read.
+    path = viterbi(graph.machine, scores.costs, len(scores), scale=scale, beam=_BEAM)
     if path.complete and not _misfits(path, scores.floors(_STRIDE), stray, scale, window):
-        return path, []
+        return path, graph.owners[path.arcs], []
     floors = scores.floors(1)
 
     def costs(frames: slice, wanted: np.ndarray) -> np.ndarray:
@@ -136,20 +154,21 @@ def _best_fit(
         return np.vstack([known, floors[frames] + _STRAY_SPEECH / scale])  # `stray` is the highest.
 
     lenient = _with_stray_speech(graph, stray)
-    path = viterbi(lenient, costs, len(scores), scale=scale, beam=_WIDE_BEAM)
+    path = viterbi(lenient.machine, costs, len(scores), scale=scale, beam=_WIDE_BEAM)
     misfits = _misfits(path, floors[::_STRIDE], stray, scale, window)
     if path.complete:
-        return path, misfits
-    skipping = viterbi(_with_unspoken_words(lenient, stray), costs, len(scores), scale=scale, beam=_WIDE_BEAM)
+        return path, lenient.owners[path.arcs], misfits
+    loose = _with_unspoken_words(lenient, stray)
+    skipping = viterbi(loose.machine, costs, len(scores), scale=scale, beam=_WIDE_BEAM)
     starts = np.flatnonzero(skipping.ranks == STARTS_WORD)
     skipped = skipping.scores[starts] == stray
     if not skipping.complete or skipped[-_WORDS_AT_THE_END:].any():  # Then it is the audio that stops short.
-        return path, misfits
+        return path, lenient.owners[path.arcs], misfits
     doubtful = np.zeros(len(scores), bool)
     doubtful[starts[skipped]] = True
     for first, last in _misfits(skipping, floors[::_STRIDE], stray, scale, window):
         doubtful[first:last] = True
-    return skipping, [(first, last) for first, last in _runs(doubtful).tolist()]
+    return skipping, loose.owners[skipping.arcs], [(first, last) for first, last in _runs(doubtful).tolist()]
 
 
 def _runs(flags: np.ndarray) -> np.ndarray:
@@ -161,39 +180,41 @@ def _units(ranks: np.ndarray, begins: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return starts, np.append(starts, len(ranks))[1:], ranks[starts]
 
 
-def _with_stray_speech(graph: Machine, stray: int) -> Machine:
+def _with_stray_speech(graph: TextGraph, stray: int) -> TextGraph:
     """Any pause may start with frames of the score `stray`, in a state of their own."""
-    entries = np.flatnonzero(rank_of(graph.outputs) == STARTS_PAUSE)
-    pauses, examples, own = np.unique(graph.targets[entries], return_index=True, return_inverse=True)
-    added = graph.num_states + np.arange(len(pauses))
+    machine = graph.machine
+    entries = np.flatnonzero(rank_of(machine.outputs) == STARTS_PAUSE)
+    pauses, examples, own = np.unique(machine.targets[entries], return_index=True, return_inverse=True)
+    added, costs = machine.num_states + np.arange(len(pauses)), machine.weights[entries] + _STRAY_ENTRY
     arcs = [
-        (graph.sources[entries], added[own], stray + 1, _SOME_PAUSE, graph.weights[entries] + _STRAY_ENTRY),
-        (added, added, stray + 1, 0, 0.0),
-        (added, pauses, graph.inputs[entries[examples]], 0, 0.0),
+        (machine.sources[entries], added[own], stray + 1, _SOME_PAUSE, costs, -1),
+        (added, added, stray + 1, 0, 0.0, -1),
+        (added, pauses, machine.inputs[entries[examples]], 0, 0.0, -1),
     ]
-    return extended(graph, arcs, len(added))
+    return graph.extended(arcs, len(added))
 
 
-def _with_unspoken_words(graph: Machine, stray: int) -> Machine:
+def _with_unspoken_words(graph: TextGraph, stray: int) -> TextGraph:
     """Any run of words but the last may be passed over, each in one frame of the score `stray`."""
-    begins = rank_of(graph.outputs) == STARTS_WORD
-    sources = graph.sources[begins]
-    numbers = shortest_distance(graph.replace(weights=begins.astype(float)))[sources].astype(int)
-    passed = graph.num_states + np.arange(numbers.max(initial=0) + 1)  # Just after each word.
-    leaving = np.unique(sources, return_index=True)[1]
-    later = np.flatnonzero(begins)[numbers > 0]
+    machine, owners = graph
+    begins, later = np.flatnonzero(owners >= 0), np.flatnonzero(owners > 0)
+    numbers = np.arange(owners.max(initial=0) + 1)
+    passed = machine.num_states + numbers  # Just after each word.
+    leaving = begins[np.unique(machine.sources[begins], return_index=True)[1]]
+    resumed = machine.targets[later], machine.inputs[later], machine.outputs[later], 0.0, owners[later]
     arcs = [
-        (sources[leaving], passed[numbers[leaving]], stray + 1, _SOME_WORD, _STRAY_ENTRY),
-        (passed[:-1], passed[1:], stray + 1, _SOME_WORD, _UNSPOKEN_WORD),
         (
-            passed[numbers[numbers > 0] - 1],
-            graph.targets[later],
-            graph.inputs[later],
-            graph.outputs[later],
-            0.0,
+            machine.sources[leaving],
+            passed[owners[leaving]],
+            stray + 1,
+            _SOME_WORD,
+            _STRAY_ENTRY,
+            owners[leaving],
         ),
+        (passed[:-1], passed[1:], stray + 1, _SOME_WORD, _UNSPOKEN_WORD, numbers[1:]),
+        (passed[owners[later] - 1], *resumed),
     ]
-    return extended(graph, arcs, len(passed))
+    return graph.extended(arcs, len(passed))
 
 
 def _misfits(

@@ -33,6 +33,8 @@ class FramePath(NamedTuple):
     cost: float
     complete: bool
     """Whether it takes every frame and ends in a final state."""
+    arcs: np.ndarray
+    """The graph's arc at each frame."""
 
     @property
     def ranks(self) -> np.ndarray:
@@ -82,6 +84,7 @@ def viterbi(graph: Machine, costs: Costs, num_frames: int, *, scale: float, beam
         path["acoustic"],
         float(totals[best]),
         complete,
+        path["arc"],
     )
 
 

@@ -1,9 +1,10 @@
 """`decoder align`: the times of a known text."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,12 +16,11 @@ from decoder.cli._messages import about, some
 from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Jobs, format_of, option
 from decoder.cli._results import Destination, protect_corpus
-from decoder.errors import DecoderError
+from decoder.errors import DecoderError, OptionError
 
 if TYPE_CHECKING:
     from decoder.alignment import Alignment
     from decoder.corpus import Utterance
-    from decoder.recognition.aligner import Aligner
     from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
@@ -47,12 +47,17 @@ def command(
         Path | None,
         option(
             "FILE",
-            "Plain text for one input, or lines of `ID word word`.  "
-            "[default: the corpus's, or a .txt or .lab file beside the audio]",
+            "Plain text or subtitles for one input, or lines of `ID word word`.  "
+            "[default: the corpus's, or a .txt, .lab, .srt or .vtt file beside the audio]",
         ),
     ] = None,
-    format: Annotated[Format | None, typer.Option(help="[default: ctm, or by the ending of -o]")] = None,
+    format: Annotated[
+        Format | None, typer.Option(help="[default: by the ending of -o, that of the subtitles, or ctm]")
+    ] = None,
     phones: Annotated[bool, typer.Option("--phones", help="Give phones in place of words.")] = False,
+    by_line: Annotated[
+        bool, typer.Option("--by-line", help="Give a subtitle for each line of the text.")
+    ] = False,
     force: Annotated[
         bool, typer.Option("--force", help="Give times even if most of a text misfits.")
     ] = False,
@@ -61,14 +66,13 @@ def command(
     allow_commands: AllowCommands = False,
 ) -> None:
     """Print when each word of a known text is spoken. It may be a sentence or a whole chapter."""
-    chosen = format or format_of(Path(output or ""), Format.ctm)
-    phones_only = phones and chosen not in (Format.json, Format.textgrid)  # Those have both.
 
     def run() -> None:
         from decoder.corpus import read_corpus
-        from decoder.corpus.alignments import text_beside, with_texts
+        from decoder.corpus.alignments import text_beside, text_files, with_texts
         from decoder.corpus.output import Output
         from decoder.recognition.aligner import Aligner
+        from decoder.spoken.subtitles import subtitle_format
 
         failures: list[DecoderError] = []
         encoding = options.encoding
@@ -87,9 +91,16 @@ def command(
             utterances = with_texts(
                 utterances, text, encoding, lambda id: id.isalpha() and aligner._knows(id)
             )
-        results = _aligned(aligner, utterances, encoding, force, jobs, failures)
+        own = subtitle_format(utterances[0].text or "") if utterances and not phones else None
+        chosen = format or format_of(Path(output or ""), Format(own or ("srt" if by_line else "ctm")))
+        if by_line and (phones or chosen not in (Format.srt, Format.vtt)):
+            raise OptionError("--by-line gives subtitles of words; use it with the format srt or vtt")
+        phones_only = phones and chosen not in (Format.json, Format.textgrid)  # Those have both.
+        align = partial(aligner.align, force=force, by_line=by_line)
+        results = _aligned(align, utterances, encoding, jobs, failures)
+        results = _reported(results, partial(text_files, [text] if text else inputs), encoding)
         Output(chosen, output, utterances).write(
-            (utterance, [replace(found, words=found.phones) if phones_only else found])
+            (utterance, [replace(found, words=found.phones, _subtitles=None) if phones_only else found])
             for utterance, found in results
         )
         if failures:
@@ -99,10 +110,9 @@ def command(
 
 
 def _aligned(
-    aligner: "Aligner",
+    align: "Callable[..., Alignment]",
     utterances: "list[Utterance]",
     encoding: str | None,
-    force: bool,
     jobs: int | None,
     failures: list[DecoderError],
 ) -> "Iterator[tuple[Utterance, Alignment]]":
@@ -112,9 +122,8 @@ def _aligned(
 
     def work(utterance: "Utterance") -> "Alignment":
         with utterance.open() as recording:
-            return aligner.align(recording, text_of(utterance, encoding), force=force)
+            return align(recording, text_of(utterance, encoding))
 
-    unknown: dict[str, None] = {}
     with progress("Aligning", len(utterances)) as advance:
         for outcome in run_in_threads(work, utterances, jobs=jobs):
             advance(1)
@@ -125,11 +134,31 @@ def _aligned(
             elif outcome.value is not None:
                 if misfits := [f"{start:.1f} to {end:.1f} s" for start, end in outcome.value.misfits]:
                     log.warning("%s: the text does not fit the audio from %s", id, some(misfits))
-                unknown |= dict.fromkeys(outcome.value.unknown)
                 yield outcome.task, outcome.value
-    if unknown:
+
+
+def _reported(
+    results: "Iterable[tuple[Utterance, Alignment]]",
+    files: "Callable[[Iterable[Utterance]], Iterable[Path]]",
+    encoding: str | None,
+) -> "Iterator[tuple[Utterance, Alignment]]":
+    """The results, and after them a summary of the words that the lexicon lacks."""
+    from decoder.spoken.places import placed
+
+    guessed: dict[str, None] = {}
+    lacking: dict[str, Utterance] = {}
+    for utterance, found in results:
+        guessed |= dict.fromkeys(word for word in found.unknown if word not in found.unpronounceable)
+        lacking |= dict.fromkeys(found.unpronounceable, utterance)
+        yield utterance, found
+    if guessed:
         log.warning(
-            "the lexicon lacks %d of the words, whose sounds were guessed: %s",
-            len(unknown),
-            some(list(unknown)),
+            "the lexicon lacks %d of the words, whose sounds were guessed: %s", len(guessed), some([*guessed])
+        )
+    if lacking:
+        where = placed(list(lacking), files(lacking.values()), encoding)
+        log.warning(
+            "%d of the words cannot be pronounced, and were timed as noise: %s; add them to a --lexicon",
+            len(lacking),
+            where,
         )

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,6 +40,9 @@ Texts = Annotated[
 Ids = Annotated[
     bool, typer.Option("--ids", help="Each line starts with an utterance ID, as in Kaldi's text.")
 ]
+Verbatim = Annotated[
+    bool, typer.Option("--verbatim", help="Keep letter case, punctuation, numerals and notes as they are.")
+]
 
 
 @command.command()
@@ -51,16 +54,24 @@ def train(
         option("FILE", "The model's words, one at the start of each line; others are <unk>."),
     ] = None,
     ids: Ids = False,
+    verbatim: Verbatim = False,
     encoding: Encoding = None,
     output: Output = None,
 ) -> None:
-    """Estimate a modified Kneser-Ney model, and write it as ARPA."""
+    """Estimate a modified Kneser-Ney model of a text as it would be spoken, and write it as ARPA."""
     from decoder.language import train_ngram
 
     protect_inputs(output, [*texts, vocabulary])
     form = _format(None, output)
     words = list(_vocabulary(vocabulary, encoding)) if vocabulary else None
-    _write(train_ngram(_sentences(texts, ids, encoding), order=order, vocabulary=words), output, form)
+    sentences = _sentences(texts, ids, encoding)
+    _write(
+        train_ngram(
+            sentences if verbatim else _spoken(sentences, words or ()), order=order, vocabulary=words
+        ),
+        output,
+        form,
+    )
 
 
 @command.command()
@@ -68,11 +79,13 @@ def perplexity(
     model: Model,
     texts: Texts,
     ids: Ids = False,
+    verbatim: Verbatim = False,
     as_json: Json = False,
     encoding: Encoding = None,
 ) -> None:
     """Measure how well a model predicts a text. Unknown words are counted and left out."""
-    result = read_model(model, encoding).perplexity(_sentences(texts, ids, encoding))
+    ngram, sentences = read_model(model, encoding), _sentences(texts, ids, encoding)
+    result = ngram.perplexity(sentences if verbatim else _spoken(sentences, ngram.words))
     sizes = f"{result.sentences} sentences, {result.words} words, {result.unknown} unknown"
     print(
         json.dumps(dataclasses.asdict(result)) if as_json else f"perplexity {result.perplexity:.2f} ({sizes})"
@@ -148,6 +161,12 @@ def _sentences(paths: list[Path], ids: bool, encoding: str | None) -> Iterator[l
             yield sentence
         if empty and len(paths) == 1:
             raise InputError(path, f"has no words{' after its IDs' * ids}; give one sentence a line")
+
+
+def _spoken(sentences: Iterable[list[str]], vocabulary: Iterable[str]) -> Iterator[list[str]]:
+    from decoder.spoken.plain import spoken_sentences
+
+    return spoken_sentences(map(" ".join, sentences), vocabulary)
 
 
 def _format(given: Format | None, output: Path | None) -> Format:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from decoder._base.text import fold
 from decoder.cli._messages import some
 from decoder.cli._options import Encoding, Json, option
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SIGNIFICANT = 0.05
+
+Texts = dict[str, str]
 
 
 class _Unit(NamedTuple):
@@ -38,6 +41,9 @@ def command(
     ],
     against: Annotated[Path | None, option("HYP2", "Test whether HYP differs from this system.")] = None,
     cer: Annotated[bool, typer.Option("--cer", help="Count characters, not words, without spaces.")] = False,
+    normalize: Annotated[
+        bool, typer.Option("--normalize", help="Drop punctuation and notes, and read numerals as words.")
+    ] = False,
     ids: Annotated[
         bool | None,
         typer.Option("--ids/--no-ids", help="Whether plain lines start with an ID.  [default: as they look]"),
@@ -53,6 +59,10 @@ def command(
 
     paths = [hypothesis, against] if against else [hypothesis]
     references, systems, speakers = read_paired(reference, paths, ids=ids, encoding=encoding)
+    if normalize:
+        references, systems = _normalized(references, systems)
+    else:
+        _warn_of_writing([references, *systems], [reference, *paths])
     results = [score(references, texts, characters=cer, speakers=speakers) for texts in systems]
     for path, scored in zip(paths, results, strict=True):
         _warn(scored.missing, f"missing from {path}, and counted as deleted")
@@ -75,6 +85,28 @@ def command(
         print(f"\n{_verdict(result.against(other), hypothesis, against)}")
     for line in _tables(result, unit, top) if top else ():
         print(line)
+
+
+def _normalized(references: Texts, systems: Sequence[Texts]) -> tuple[Texts, list[Texts]]:
+    from decoder.spoken.plain import is_english, with_alternatives
+
+    english = is_english(references.values())
+    said, *heard = (
+        {id: with_alternatives(text, english=english, plain_too=not side) for id, text in texts.items()}
+        for side, texts in enumerate([references, *systems])
+    )
+    return said, heard
+
+
+def _warn_of_writing(sides: Sequence[Texts], paths: Sequence[Path]) -> None:
+    """Warn of words with punctuation or digits that only one side has, since each will count as an error."""
+    from decoder.spoken.plain import is_written
+
+    said, *heard = ({fold(word): word for text in texts.values() for word in text.split()} for texts in sides)
+    for path, own, other in zip(paths, [said, *heard], [heard[0], *[said] * len(heard)], strict=True):
+        if odd := [word for folded, word in own.items() if folded not in other and is_written(word)]:
+            remedy = "these count as errors unless you give --normalize"
+            log.warning("%s has punctuation, numerals or notes, as in %s; %s", path, some(odd, " "), remedy)
 
 
 def _wrong(result: "Score") -> list[str]:

@@ -1,6 +1,5 @@
 """Transcripts as text for other programs. Each function returns whole lines."""
 
-import html
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 from decoder.alignment import Alignment
 from decoder.lattice import Word
 from decoder.recognition.transcript import Transcript
+from decoder.spoken.subtitles import clock, escaped
 
 Interval = tuple[str, float, float] | tuple[str, float, float, float]
 """A label, its start and its end; a `Word` is one."""
@@ -85,12 +85,11 @@ class Cue(NamedTuple):
     end: float
 
     def srt(self, number: int) -> str:
-        """SubRip has no escapes, so the signs that would start a tag become their look-alikes."""
-        text = self.text.translate(str.maketrans("<>{}", "‹›｛｝"))
-        return f"{number}\n{_clock(self.start, ',')} --> {_clock(self.end, ',')}\n{text}\n\n"
+        text = escaped(self.text, "srt")
+        return f"{number}\n{clock(self.start, ',')} --> {clock(self.end, ',')}\n{text}\n\n"
 
     def vtt(self) -> str:
-        return f"{_clock(self.start, '.')} --> {_clock(self.end, '.')}\n{html.escape(self.text, False)}\n\n"
+        return f"{clock(self.start, '.')} --> {clock(self.end, '.')}\n{escaped(self.text, 'vtt')}\n\n"
 
 
 def cues(words: Sequence[Word], end: float) -> Iterator[Cue]:
@@ -156,8 +155,3 @@ def _plain(seconds: float) -> str:
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
-
-
-def _clock(time: float, point: str) -> str:
-    seconds, milliseconds = divmod(round(1000 * time), 1000)
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{point}{milliseconds:03}"

@@ -4,7 +4,8 @@ import logging
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -17,6 +18,7 @@ from decoder.errors import OptionError, StrPath
 from decoder.lattice import Word
 from decoder.lattice.stored import safe_name
 from decoder.recognition.transcript import Transcript, joined
+from decoder.spoken.subtitles import Subtitles
 
 log = logging.getLogger(__name__)
 
@@ -66,11 +68,13 @@ class _Stretch(NamedTuple):
     end: float
     words: Sequence[Word]
     phones: Sequence[Word] = ()
+    subtitles: Subtitles | None = None
+    """The cues of an aligned text that has its own."""
 
     @classmethod
     def of(cls, utterance: Utterance, result: Result) -> "_Stretch":
-        phones = result.phones if isinstance(result, Alignment) else ()
-        return cls(utterance, result.start, result.end, result.words, phones)
+        aligned = (result.phones, result._subtitles) if isinstance(result, Alignment) else ((), None)
+        return cls(utterance, result.start, result.end, result.words, *aligned)
 
 
 class Output:
@@ -177,10 +181,18 @@ class Output:
         elif self._format == "textgrid":
             yield _textgrid(list(timeline))
         else:
-            yield formats.VTT_HEADER if self._format == "vtt" else ""
-            cues = (cue for stretch in timeline for cue in formats.cues(stretch.words, stretch.end))
-            for number, cue in enumerate(cues, 1):
-                yield cue.vtt() if self._format == "vtt" else cue.srt(number)
+            yield from _subtitles(iter(timeline), self._format)
+
+
+def _subtitles(timeline: Iterator[_Stretch], format: str) -> Iterator[str]:
+    first = list(islice(timeline, 1))
+    if first and first[0].subtitles:
+        yield from first[0].subtitles.written(format)
+        return
+    yield formats.VTT_HEADER if format == "vtt" else ""
+    cues = (cue for stretch in chain(first, timeline) for cue in formats.cues(stretch.words, stretch.end))
+    for number, cue in enumerate(cues, 1):
+        yield cue.vtt() if format == "vtt" else cue.srt(number)
 
 
 def _source(utterance: Utterance) -> tuple:
@@ -206,7 +218,11 @@ def _is_for_a_file(path: Path, format: str) -> bool:
 
 def _merged(timeline: Sequence[_Stretch]) -> _Stretch:
     words = sorted((word for stretch in timeline for word in stretch.words), key=lambda word: word.start)
-    return timeline[0]._replace(words=words, end=max(stretch.end for stretch in timeline))
+    cues = tuple(cue for stretch in timeline if stretch.subtitles for cue in stretch.subtitles.cues)
+    subtitles = timeline[0].subtitles and replace(timeline[0].subtitles, cues=cues)
+    return timeline[0]._replace(
+        words=words, end=max(stretch.end for stretch in timeline), subtitles=subtitles
+    )
 
 
 def _running_line(line: Callable[[str], str], pieces: Iterable[Result]) -> Iterator[str]:

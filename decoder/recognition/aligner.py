@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from decoder.acoustic.tokens import TokenSource
-from decoder.alignment.dictionary import spoken_words
 from decoder.alignment.timing import Alignment, align
 from decoder.errors import LimitError, OptionError, StrPath
 from decoder.frontend.reader import Audio
 from decoder.recognition.loading import Loader
 from decoder.sources.options import LoadOptions
+from decoder.spoken import Script
+from decoder.spoken.subtitles import line_cues, parse_subtitles
 
 MAX_WORDS = 200_000
 """The most words that one text can have: about twenty hours of speech."""
@@ -56,21 +57,35 @@ class Aligner:
 
     def _knows(self, word: str) -> bool:
         """Whether the lexicon has it. Other words are aligned too, by a guess."""
-        return self._pronouncer.knows(word)
+        return bool(self._pronouncer.dictionary.find(word))
 
     def align(
-        self, audio: Audio, text: str | Iterable[str], *, sample_rate: int | None = None, force: bool = False
+        self,
+        audio: Audio,
+        text: str | Iterable[str],
+        *,
+        sample_rate: int | None = None,
+        force: bool = False,
+        by_line: bool = False,
     ) -> Alignment:
         """Align a file, or samples at `sample_rate`, with all that is said in it: a sentence or a chapter.
 
-        Case and punctuation do not matter. A text that does not fit raises a `DecoderError` that says where.
-        With `force` it is aligned if the audio is long enough, and `misfits` has the doubtful spans.
+        The text is taken as people write it, with punctuation, numerals and notes. One that does not fit
+        raises a `DecoderError` that says where. With `force` it is aligned if the audio is long enough, and
+        `misfits` has the doubtful spans.
+
+        The text may also be the content of an SRT or WebVTT file. Written as subtitles, the alignment then
+        has those same cues. With `by_line`, it has a cue for each line of a plain text.
         """
         if isinstance(text, PathLike | bytes) or not isinstance(text, Iterable):
             raise OptionError("give the text itself, as a string or a list of strings")
-        words = spoken_words(text)
-        if len(words) > MAX_WORDS:
-            raise LimitError(f"a text can have {MAX_WORDS:,} words, not {len(words):,}; align it by chapters")
+        if not isinstance(text, str):  # Its items are lines if they end as lines do, and otherwise words.
+            text = "".join(item + ("" if item.endswith("\n") else "\n" if by_line else " ") for item in text)
+        subtitles = parse_subtitles(text) or (line_cues(text) if by_line else None)
+        text = subtitles.spoken() if subtitles else text
+        if (size := len(text.split())) > MAX_WORDS:
+            raise LimitError(f"a text can have {MAX_WORDS:,} words, not {size:,}; align it by chapters")
+        script = Script.of(text, self._pronouncer.dictionary)
         scorer, bounds = self._scorer, []
 
         def pieces() -> Iterator[np.ndarray]:
@@ -79,9 +94,9 @@ class Aligner:
                 yield samples
 
         costs = scorer.for_alignment(pieces())
-        alignment = align(
-            self._pronouncer.graphs(words).graph(words),
-            words,
+        alignment, said = align(
+            self._pronouncer.graphs(script.vocabulary()).script_graph(script),
+            [token.text for token in script.tokens],
             costs,
             self._settings,
             scorer.frame_rate,
@@ -89,5 +104,14 @@ class Aligner:
             offset=bounds[0][0],
             force=force,
         )
-        unknown = tuple(word for word in dict.fromkeys(words) if not self._knows(word))
-        return replace(alignment, end=bounds[-1][1], unknown=unknown)
+        timed = [
+            (script.tokens[n].line, word.start, word.end)
+            for n, word in zip(said, alignment.words, strict=True)
+        ]
+        return replace(
+            alignment,
+            end=bounds[-1][1],
+            unknown=(*script.guessed, *script.unpronounceable),
+            unpronounceable=tuple(script.unpronounceable),
+            _subtitles=subtitles and subtitles.retimed(timed, bounds[0][0], bounds[-1][1]),
+        )

@@ -5,5 +5,6 @@
 """
 
 from decoder.spoken.dictionary import Dictionary
+from decoder.spoken.script import Script
 
 __all__: list[str] = []  # The names above are for the other packages.

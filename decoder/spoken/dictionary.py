@@ -62,7 +62,9 @@ class Dictionary:
             self._guesses[word] = [way for way in shares if way.probability >= _UNLIKELY]
         return self._guesses[word]
 
-    def reading(self, word: str, before: str = "", after: str = "") -> Reading | None:
+    def reading(
+        self, word: str, before: str = "", after: str = "", *, guessing: bool = True
+    ) -> Reading | None:
         """The ways to say a written word between two others, in words that have `sounds`; or None.
 
         Readings that need a guess count only if there is no other.
@@ -80,7 +82,7 @@ class Dictionary:
             if trimmed(word) != trimmed(word, SAID):  # The lexicon's `100` is not all of `$100`.
                 return known or word
             return either(word, known, spelled if word.isupper() and stands_out else None)
-        if known:
+        if known or not guessing:
             return known
         guessed = restricted(word if written_out is None else written_out, self.sounds)
         return either(guessed, spelled) if guessed or spelled else None

@@ -89,10 +89,12 @@ def with_alternatives(text: str, *, english: bool, plain_too: bool) -> str:
     return " ".join(filter(None, parts))
 
 
-def is_punctuated(word: str) -> bool:
-    """Whether a word has punctuation at an end that is neither an apostrophe nor sclite's markup."""
-    ends = word[0] + word[-1]
-    return not is_note(word) and any(not is_letter(end) and end not in "'’-(){}/@%" for end in ends)
+def is_written(word: str) -> bool:
+    """Whether a word has punctuation, digits or brackets. Apostrophes, hyphens and sclite's markup are none."""
+    bare = word.strip("'’-(){}/@%")
+    if not bare or fold(word) in UNKNOWN_MARKS:
+        return False
+    return bare[0].isdigit() or not all(is_letter(character) or character in "'’-_/" for character in bare)
 
 
 def _reading(word: str, before: str, after: str, english: bool) -> Reading:

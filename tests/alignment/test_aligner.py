@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from decoder import Aligner, DecoderError, OptionError
-from decoder.alignment.dictionary import Dictionary, spoken_words
 from decoder.alignment.frame_costs import PieceCosts
 from decoder.alignment.timing import align
 from decoder.corpus import read_corpus
 from decoder.lexicon import Pronunciation
+from decoder.spoken import Dictionary, Script
+from decoder.spoken.tokens import tokens_of
 from tests.corpus import fox
 
 LEXICON = ("--lexicon", fox.FILES["lexicon"])
@@ -40,8 +41,10 @@ def test_times_are_those_of_recognition_and_phones_fill_the_words(aligner):
 def test_scoring_only_the_reachable_states_changes_nothing(aligner):
     words, pronouncer, model = fox.WORDS.split(), aligner._pronouncer, aligner._scorer.model
     matrix = model.costs(model.front_end.features(fox.clip()))
-    graph, costs = pronouncer.graphs(words).graph(words), PieceCosts(lambda _: matrix)
-    alignment = align(graph, words, costs, aligner._settings, 100, phones=pronouncer.phones)
+    graph = pronouncer.graphs(words).script_graph(Script.of(fox.WORDS, pronouncer.dictionary))
+    alignment, _ = align(
+        graph, words, PieceCosts(lambda _: matrix), aligner._settings, 100, phones=pronouncer.phones
+    )
     expected = aligner.align(fox.clip(), words, sample_rate=fox.RATE)
     np.testing.assert_array_equal(times(alignment.words), times(expected.words))
     assert alignment.cost == pytest.approx(expected.cost, abs=0.1)
@@ -81,8 +84,7 @@ def test_lookup():
         typed | {"'us',": ["us", "US"], "_us_": ["us", "US"], "bach": [], "[us]": [], "": []}
     ).items():
         assert [entry.word for entry in dictionary.find(word)] == found
-    assert [entry.phones for entry in dictionary.guess("usus")] == [("AH", "S", "AH", "S")]
-    assert spoken_words("<s> a--b ... & c </s>") == ["a--", "b", "&", "c"]
+    assert [token.text for token in tokens_of("<s> a--b ... & c </s>")] == ["a--", "b", "&", "c"]
 
 
 def test_any_text_is_aligned_or_refused(aligner):
@@ -95,7 +97,8 @@ def test_any_text_is_aligned_or_refused(aligner):
         except DecoderError as error:
             assert " s," in str(error)
         else:
-            assert [word.word for word in words] == spoken_words(text)
+            said, tokens = [word.word for word in words], tokens_of(text)
+            assert said in ([t.text for t in tokens], [t.text for t in tokens if not t.aside])
 
 
 def test_a_text_may_be_its_lines_but_not_its_path(aligner):

@@ -77,5 +77,5 @@ def test_plain_lines_stay_text():
 
 
 def test_broken_times_are_named():
-    with pytest.raises(InputError, match="a.srt:7: write a cue's times"):
+    with pytest.raises(InputError, match=r"a\.srt:7: write a cue's times"):
         parse_subtitles(SRT.replace("00:00:14,000", "soon"), "a.srt")

@@ -1,0 +1,80 @@
+"""`decoder pronounce`: the phones of any word."""
+
+import json
+import logging
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decoder.cli._messages import some
+from decoder.cli._options import Encoding, Json, nbest_option, option
+
+if TYPE_CHECKING:
+    from decoder.lexicon import Pronunciation
+    from decoder.spoken import Dictionary
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    words: Annotated[list[str], typer.Argument(metavar="WORD", help="- reads words from standard input.")],
+    model: Annotated[str, option("NAME|DIR", "The model whose lexicon is used.")] = "en-us",
+    lexicon: Annotated[str | None, option("FILE", "Pronunciations, in place of the model's.")] = None,
+    nbest: Annotated[int, nbest_option("Give up to N for each word.", max=1000)] = 1,
+    by_rule: Annotated[bool, typer.Option("--by-rule", help="Guess even the lexicon's own words.")] = False,
+    as_json: Json = False,
+    encoding: Encoding = None,
+) -> None:
+    """Print words with their phones, as lines of a lexicon. Those that it lacks are pronounced by rule."""
+    from decoder._base.text import read_fields
+
+    dictionary = _dictionary(model, lexicon, encoding)
+    typed = (word for _, fields in read_fields("-", encoding) for word in fields)
+    guessed, failed = [], False
+    for word in (word for given in words for word in (typed if given == "-" else given.split())):
+        ways = _ways(dictionary, word, nbest, by_rule)
+        if not ways:
+            log.error(
+                "%.60s cannot be pronounced: it has no letters, or some that the lexicon never uses", word
+            )
+        failed = failed or not ways
+        guessed += [word] * any(is_guess for _, is_guess in ways)
+        for (_, phones, probability), is_guess in ways:
+            entry = {
+                "word": word,
+                "phones": phones,
+                "guessed": is_guess,
+                "probability": float(f"{probability:.4g}"),
+            }
+            print(json.dumps(entry, ensure_ascii=False) if as_json else " ".join([word, *phones]))
+    if guessed and not as_json:
+        log.info("Guessed by letter-to-sound: %s", some(guessed))
+    if failed:
+        raise typer.Exit(1)
+
+
+def _dictionary(model: str, lexicon: str | None, encoding: str | None) -> "Dictionary":
+    from decoder.lexicon import read_lexicon
+    from decoder.recognition.loading import Loader
+    from decoder.sources.folder import find_file, find_model
+    from decoder.sources.options import LoadOptions
+    from decoder.spoken import Dictionary
+
+    options = LoadOptions(model=model, encoding=encoding)
+    if path := find_file(lexicon, "lexicon") if lexicon else find_model(model).files.get("lexicon"):
+        return Dictionary(read_lexicon(path, encoding=options.encoding_of(lexicon)))
+    loader = Loader(options)  # The model holds its words in some other form.
+    return loader.source.pronouncer(loader.lexicon(), loader.settings()).dictionary
+
+
+def _ways(dictionary: "Dictionary", word: str, n: int, by_rule: bool) -> "list[tuple[Pronunciation, bool]]":
+    """The best pronunciations, the lexicon's first, each with whether it is a guess."""
+    reading = word if by_rule else dictionary.reading(word)
+    if reading is None:
+        return []
+    is_guess = by_rule or dictionary.is_guessed(reading)
+    own = [] if is_guess and reading == word else dictionary.spelled_out(word, reading, n)
+    ways = {way.phones: (way, is_guess) for way in own}
+    for way in dictionary.guess(word, n) if len(ways) < n and reading == word else ():
+        ways.setdefault(way.phones, (way, True))
+    return list(ways.values())[:n]
