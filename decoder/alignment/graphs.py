@@ -22,7 +22,7 @@ class TextGraph(NamedTuple):
     """For each arc that starts a spoken word, the number of the written word that it is part of; else -1."""
 
     def extended(self, groups: list[tuple], num_new_states: int) -> "TextGraph":
-        """With more groups of arcs, as `fst.assembly.extended` takes them, but with owners in a last column."""
+        """With more groups of arcs, as `assembly.extended` takes them, with owners in a last column."""
         sources, owners = columns_of([(self.machine.sources, self.owners), *((g[0], g[-1]) for g in groups)])
         machine = extended(self.machine, [group[:-1] for group in groups], num_new_states)
         return TextGraph(machine, owners[np.argsort(sources, kind="stable")])
@@ -34,6 +34,7 @@ class TextGraphs:
     def __init__(self, cascade: DecodingCascade, words: Sequence[str]) -> None:
         self._labels = {word: label for label, word in enumerate(words, 1)}
         first = cascade.operand(cascade.names[0])
+        assert first.emissions is not None
         self._emissions, self._machines = (
             first.emissions,
             [first.machine, *map(unnamed, cascade.machines()[1:-1])],
@@ -55,7 +56,7 @@ class TextGraphs:
         for left in reversed(self._machines):
             joined = compose_mapped(left, project(machine, "input"))
             machine, owners = joined.machine, owners[joined.right_states]
-        assert (emissions := self._emissions) is not None
+        emissions = self._emissions
         owners = owners[machine.sources if self._reads_ahead else machine.targets]
         owners = np.where(emissions.ranks[machine.inputs] == STARTS_WORD, owners + 1, 0)
         machine = machine.replace(outputs=owners)

@@ -143,7 +143,7 @@ def _reported(
     encoding: str | None,
 ) -> "Iterator[tuple[Utterance, Alignment]]":
     """The results, and after them a summary of the words that the lexicon lacks."""
-    from decoder.spoken.places import placed
+    from decoder.spoken.messages import placed
 
     guessed: dict[str, None] = {}
     lacking: dict[str, Utterance] = {}

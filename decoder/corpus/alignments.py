@@ -15,7 +15,7 @@ from decoder.spoken.subtitles import parse_subtitles
 def with_texts(
     utterances: Sequence[Utterance], path: Path, encoding: str | None, is_word: Callable[[str], bool]
 ) -> list[Utterance]:
-    """Take the texts from lines that have IDs. For a single utterance, the file may be plain text or subtitles.
+    """Take the texts from lines that have IDs. For one utterance, the file may be plain text or subtitles.
 
     A line that starts with the ID is plain text if that ID is also a word, unless the file is called `text`.
     """

@@ -43,8 +43,12 @@ class Dictionary:
             forms += [trimmed(folded, "'."), trimmed(folded, "'"), trimmed(folded)]
         for form in chain(forms, map(unaccented, forms)):
             if entries := self._listed(form):
-                return [entry for entry in entries if entry.word == trimmed(word, "'")] or entries
+                return [entry for entry in entries if entry.word == word] or entries
         return []
+
+    def has(self, word: str) -> bool:
+        """Whether the lexicon lists just this word, in any letter case."""
+        return bool(self._listed(fold(word)))
 
     def guess(self, word: str, n: int = 1) -> list[Pronunciation]:
         """The `n` best pronunciations by letter-to-sound, whether or not the lexicon has the word."""
@@ -74,14 +78,14 @@ class Dictionary:
         written_out = reading_of(word, before, after) if self._is_english else None
         if written_out is None and len(parts := parts_of(word)) > 1:
             written_out = " ".join(parts)
-        stands_out = not (before.isupper() or after.isupper())
+        stands_out = word.isupper() and (before + after) != (before + after).upper()
         spelled = initials(word) if self._is_english else None
         spelled = spelled and restricted(spelled, self.find)
         known = written_out and restricted(written_out, self.find)
         if self.find(word):
             if trimmed(word) != trimmed(word, SAID):  # The lexicon's `100` is not all of `$100`.
                 return known or word
-            return either(word, known, spelled if word.isupper() and stands_out else None)
+            return either(word, known, spelled if stands_out else None)
         if known or not guessing:
             return known
         guessed = restricted(word if written_out is None else written_out, self.sounds)

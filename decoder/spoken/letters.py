@@ -11,12 +11,13 @@ import threading
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from decoder._base import store
-from decoder._base.cache import cached, code_digest, digest
+from decoder._base.cache import cached, digest, file_digest
 from decoder._base.text import fold
 from decoder.fst import LOG, Machine, Symbols, best_paths, compose, convert, total_weight
 from decoder.fst.machine import pack_machine, unpack_machine
@@ -100,7 +101,7 @@ def _load(pronunciations: Iterable[Pronunciation]) -> _Model:
     words = (entry for entry in pronunciations if len(entry.word) <= MAX_LETTERS and not is_note(entry.word))
     entries = sorted({(_letters(entry.word), entry.phones) for entry in words if entry.word and entry.phones})
     entries = entries[:: 1 + len(entries) // _MOST_ENTRIES]
-    code = code_digest("spoken/letters", "spoken/graphones", "language/kneser_ney", "language/acceptor")
+    code = [file_digest(Path(__file__).with_stem(name)) for name in ("letters", "graphones")]
     stored = cached("letters", digest(entries, code), lambda: _train(entries))
     labels = defaultdict(list)
     for label, (letter, _) in enumerate(stored.meta["graphones"], 1):

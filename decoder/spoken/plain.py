@@ -90,7 +90,7 @@ def with_alternatives(text: str, *, english: bool, plain_too: bool) -> str:
 
 
 def is_written(word: str) -> bool:
-    """Whether a word has punctuation, digits or brackets. Apostrophes, hyphens and sclite's markup are none."""
+    """Whether a word is a numeral, or has other punctuation than apostrophes, hyphens and sclite's markup."""
     bare = word.strip("'’-(){}/@%")
     if not bare or fold(word) in UNKNOWN_MARKS:
         return False

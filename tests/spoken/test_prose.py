@@ -8,7 +8,9 @@ import pytest
 import soundfile
 
 from decoder import Aligner
+from decoder.corpus import read_corpus
 from decoder.language import read_ngram
+from recipes.numerals import shifts
 from tests.corpus import fox
 from tests.spoken.flite import RATE
 
@@ -128,3 +130,8 @@ def test_score_warns_of_punctuation_and_normalizes(cli, tmp_path):
     done = cli("score", ref, hyp, "--normalize", "--json")
     assert json.loads(done.stdout)["confusions"] == [{"reference": "nine", "hypothesis": "five", "count": 1}]
     assert (json.loads(done.stdout)["errors"], done.stderr) == (1, "")
+
+
+def test_numerals_in_real_transcripts_move_no_neighbour(aligner, corpora):
+    _, counts, moves = zip(*shifts(aligner, read_corpus(corpora / "librispeech" / "bench")), strict=True)
+    assert sum(counts) > 15 and max(moves) <= 0.06

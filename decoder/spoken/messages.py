@@ -1,4 +1,4 @@
-"""Finding the file and line of a word that could not be pronounced, for a message."""
+"""Naming the words that were pronounced by rule, and those that could not be pronounced at all."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,15 @@ from pathlib import Path
 
 from decoder._base.text import read_lines
 from decoder.errors import InputError, StrPath
+from decoder.lexicon import Pronunciation
 
-_MOST_SHOWN = 5
+_MOST_SHOWN, _MOST_GUESSES_SHOWN = 5, 20
+
+
+def with_phones(guesses: Sequence[Pronunciation]) -> str:
+    """The first few, as in `snorfle (S N AO R F AH L)`."""
+    shown = [f"{word} ({' '.join(phones)})" for word, phones, _ in guesses[:_MOST_GUESSES_SHOWN]]
+    return ", ".join(shown) + (f" and {len(guesses) - len(shown):,} more" if len(guesses) > len(shown) else "")
 
 
 def placed(words: Sequence[str], paths: Iterable[StrPath], encoding: str | None) -> str:

@@ -1,0 +1,118 @@
+"""Measure how well a grammar hears its own sentences, and how seldom it hears them in anything else.
+
+    python -m recipes.commands CORPORA [--model NAME] [--development] [--hours H]
+
+CORPORA holds `fsdd`, `an4` and `librispeech`. Settings are chosen with --development, which takes FSDD's
+takes 5 to 9, AN4's training speakers and `bench`, in place of the three test sets.
+"""
+
+import argparse
+import math
+import tempfile
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from decoder import Recognizer
+from decoder.corpus import read_corpus, score
+from decoder.lexicon import read_lexicon
+from decoder.sources.folder import find_file
+from recipes._measure import table
+from recipes.fsdd import DIGITS, TEST_TAKES, TUNING_TAKES, labelled, take
+
+RATE = 16000
+COMMANDS = ("yes", "no", "stop")
+TRIPLES = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (1, 5, 9))
+_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5)  # Of the model's own phone_cost.
+_TONES = ((1000,), (440, 480), (350, 440), (697, 1209), (425,), (2000,), (3200,), (60, 120, 180), (880, 2640, 4400))
+
+
+def digit_curve(model: str, corpus: Path, takes: range) -> str:
+    """Grammars of three digits, against all ten."""
+    clips = [(u.text, u.samples(RATE)) for u in map(labelled, read_corpus(corpus)) if take(u) in takes]
+    entries = (entry for entry in read_lexicon(find_file("en-us", "lexicon")) if entry.word in DIGITS)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:  # A small lexicon makes each grammar quick to compile.
+        lexicon = Path(folder, "digits.dict")
+        lexicon.write_text("".join(f"{word} {' '.join(phones)}\n" for word, phones, _ in entries))
+        usual = Recognizer.load(model, lexicon=lexicon, grammar=DIGITS[:1]).settings.phone_cost
+        for share in _SHARES:
+            heard, accepted = [], []
+            for triple in TRIPLES:
+                words = [DIGITS[digit] for digit in triple]
+                recognizer = Recognizer.load(model, lexicon=lexicon, grammar=words, phone_cost=share * usual)
+                found = [(said, recognizer.transcribe(clip, sample_rate=RATE, confidence=False).text) for said, clip in clips]
+                heard.append(np.mean([text == said for said, text in found if said in words]))
+                accepted.append(np.mean([bool(text) for said, text in found if said not in words]))
+            cells = (f"{np.mean(own):.1%} ({min(own):.0%} to {max(own):.0%})" for own in (heard, accepted))
+            rows.append([f"{share * usual:g}" + " (default)" * (share == 1), *cells])
+    return table(["phone_cost", "its digits heard", "other digits accepted"], rows)
+
+
+def no_speech(seconds: float, seed: int = 0) -> Iterator[np.ndarray]:
+    """Stretches of silence, of noises of any colour, and of steady or pulsing tones, at all levels."""
+    random = np.random.default_rng(seed)
+    while seconds > 0:
+        time = np.arange(random.integers(RATE, 8 * RATE)) / RATE
+        spectrum = np.fft.rfft(random.normal(size=len(time)))
+        noise = np.fft.irfft(spectrum / (np.arange(len(spectrum)) + 50) ** random.uniform(0, 1), len(time))
+        tone = np.sin(2 * np.pi * np.outer(time, _TONES[random.integers(len(_TONES))])).mean(axis=1)
+        pulsing = tone * (time % (period := random.uniform(0.4, 3)) < period / 2)
+        sound = (0 * noise, noise / noise.std(), tone, pulsing)[random.integers(4)]
+        floor = random.choice([0, 1e-4, 1e-3]) * random.normal(size=len(time))
+        yield (10 ** random.uniform(-3, -0.7) * sound + floor).astype(np.float32)
+        seconds -= len(time) / RATE
+
+
+def commands_in(recognizer: Recognizer, chunks: Iterable[np.ndarray]) -> list[str]:
+    stream = recognizer.stream(RATE)
+    phrases = [phrase for chunk in chunks for phrase in stream.feed(chunk)] + stream.finish()
+    return [word.word for phrase in phrases for word in phrase.words if word.word != "[unk]"]
+
+
+def false_alarms(model: str, corpus: Path, hours: float) -> str:
+    """In streams. Utterances that do say a command are left out."""
+    utterances = [u for u in read_corpus(corpus) if set((u.text or "").lower().split()).isdisjoint(COMMANDS)]
+    speech = [utterance.samples(RATE) for utterance in utterances]
+    plain, spotting = (Recognizer.load(model, grammar=[*COMMANDS, *more]) for more in ([], ["[unk]"]))
+    length, rows = sum(map(len, speech)) / RATE / 3600, []
+    for name, recognizer, sound, chunks, duration in (
+        ("yes, no, stop", plain, "silence, noise and tones", no_speech(3600 * hours), hours),
+        ("yes, no, stop", plain, "read speech", speech, length),
+        ("the same and [unk]", spotting, "read speech", speech, length),
+    ):
+        count = len(commands_in(recognizer, chunks))
+        rows.append([name, sound, f"{60 * duration:.0f}", count, f"{count / duration:.0f}"])
+    return table(["grammar", "sound", "minutes", "commands", "an hour"], rows)
+
+
+def own_sentences(model: str, corpus: Path) -> str:
+    """A grammar of exactly the corpus's sentences, with its rivals and without."""
+    utterances, rows = read_corpus(corpus)[:130], []
+    said = {utterance.id: (utterance.text or "").lower() for utterance in utterances}
+    for name, settings in ("with rivals", {}), ("rejection=inf", {"rejection": math.inf}):
+        recognizer = Recognizer.load(model, grammar=sorted(set(said.values())), **settings)
+        found = {u.id: recognizer.transcribe(u.samples(RATE), sample_rate=RATE, confidence=False) for u in utterances}
+        errors = score(said, {id: each.text for id, each in found.items()})
+        right = sum(each.text == said[id] for id, each in found.items())
+        rows.append([name, f"{right} of {len(said)}", sum(each.rejected for each in found.values()), f"{errors.wer:.2f}%"])
+    return table(["AN4", "sentences right", "rejected", "word errors"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("--model", default="en-us")
+    parser.add_argument("--development", action="store_true")
+    parser.add_argument("--hours", type=float, default=1.0, help="of sound without speech")
+    given = parser.parse_args()
+    takes, an4, speech = (TUNING_TAKES, "train", "bench") if given.development else (TEST_TAKES, "test", "test-120")
+    print(digit_curve(given.model, given.corpora / "fsdd", takes), end="\n\n", flush=True)
+    print(own_sentences(given.model, given.corpora / "an4" / "etc" / f"an4_{an4}.fileids"), end="\n\n", flush=True)
+    print(false_alarms(given.model, given.corpora / "librispeech" / speech, given.hours))
+
+
+if __name__ == "__main__":
+    main()
