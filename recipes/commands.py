@@ -10,7 +10,6 @@ import argparse
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +25,17 @@ RATE = 16000
 COMMANDS = ("yes", "no", "stop")
 TRIPLES = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (1, 5, 9))
 _SHARES = (0.5, 0.75, 1.0, 1.25, 1.5)  # Of the model's own phone_cost.
-_TONES = ((1000,), (440, 480), (350, 440), (697, 1209), (425,), (2000,), (3200,), (60, 120, 180), (880, 2640, 4400))
+_TONES = (
+    (1000,),
+    (440, 480),
+    (350, 440),
+    (697, 1209),
+    (425,),
+    (2000,),
+    (3200,),
+    (60, 120, 180),
+    (880, 2640, 4400),
+)
 
 
 def digit_curve(model: str, corpus: Path, takes: range) -> str:
@@ -43,7 +52,10 @@ def digit_curve(model: str, corpus: Path, takes: range) -> str:
             for triple in TRIPLES:
                 words = [DIGITS[digit] for digit in triple]
                 recognizer = Recognizer.load(model, lexicon=lexicon, grammar=words, phone_cost=share * usual)
-                found = [(said, recognizer.transcribe(clip, sample_rate=RATE, confidence=False).text) for said, clip in clips]
+                found = [
+                    (said, recognizer.transcribe(clip, sample_rate=RATE, confidence=False).text)
+                    for said, clip in clips
+                ]
                 heard.append(np.mean([text == said for said, text in found if said in words]))
                 accepted.append(np.mean([bool(text) for said, text in found if said not in words]))
             cells = (f"{np.mean(own):.1%} ({min(own):.0%} to {max(own):.0%})" for own in (heard, accepted))
@@ -94,23 +106,41 @@ def own_sentences(model: str, corpus: Path) -> str:
     said = {utterance.id: (utterance.text or "").lower() for utterance in utterances}
     for name, settings in ("with rivals", {}), ("rejection=inf", {"rejection": math.inf}):
         recognizer = Recognizer.load(model, grammar=sorted(set(said.values())), **settings)
-        found = {u.id: recognizer.transcribe(u.samples(RATE), sample_rate=RATE, confidence=False) for u in utterances}
+        found = {
+            u.id: recognizer.transcribe(u.samples(RATE), sample_rate=RATE, confidence=False)
+            for u in utterances
+        }
         errors = score(said, {id: each.text for id, each in found.items()})
         right = sum(each.text == said[id] for id, each in found.items())
-        rows.append([name, f"{right} of {len(said)}", sum(each.rejected for each in found.values()), f"{errors.wer:.2f}%"])
+        rows.append(
+            [
+                name,
+                f"{right} of {len(said)}",
+                sum(each.rejected for each in found.values()),
+                f"{errors.wer:.2f}%",
+            ]
+        )
     return table(["AN4", "sentences right", "rejected", "word errors"], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("corpora", type=Path)
     parser.add_argument("--model", default="en-us")
     parser.add_argument("--development", action="store_true")
     parser.add_argument("--hours", type=float, default=1.0, help="of sound without speech")
     given = parser.parse_args()
-    takes, an4, speech = (TUNING_TAKES, "train", "bench") if given.development else (TEST_TAKES, "test", "test-120")
+    takes, an4, speech = (
+        (TUNING_TAKES, "train", "bench") if given.development else (TEST_TAKES, "test", "test-120")
+    )
     print(digit_curve(given.model, given.corpora / "fsdd", takes), end="\n\n", flush=True)
-    print(own_sentences(given.model, given.corpora / "an4" / "etc" / f"an4_{an4}.fileids"), end="\n\n", flush=True)
+    print(
+        own_sentences(given.model, given.corpora / "an4" / "etc" / f"an4_{an4}.fileids"),
+        end="\n\n",
+        flush=True,
+    )
     print(false_alarms(given.model, given.corpora / "librispeech" / speech, given.hours))
 
 

@@ -1,6 +1,6 @@
 """Put numerals back into transcripts that spell their numbers out, and see how far the other words move.
 
-    python -m recipes.numerals CORPUS...
+python -m recipes.numerals CORPUS...
 """
 
 import sys
@@ -30,7 +30,9 @@ def _spellings() -> dict[str, str]:
                 numerals[f"{head} {scale}"] = f"{number * size:,}"
                 for rest, tail in small.items() if size <= 1000 else ():
                     numerals[f"{head} {scale} AND {tail}"] = str(number * size + rest)
-        numerals |= {f"{words} {small[year]}": f"{number}{year}" for year in range(10, 100) if 10 < number < 20}
+        numerals |= {
+            f"{words} {small[year]}": f"{number}{year}" for year in range(10, 100) if 10 < number < 20
+        }
     for words, numeral in list(numerals.items()):
         numerals |= {f"{words} DOLLARS": f"${numeral}", f"{words} POUNDS": f"£{numeral}"}
         numerals[f"{words} PER CENT"] = f"{numeral}%"
@@ -55,7 +57,9 @@ def shifts(aligner: Aligner, corpus: Iterable[Utterance]) -> Iterator[tuple[str,
         written, places = zip(*with_numerals(words, numerals), strict=True)
         if None in places:
             samples = utterance.samples(16000)
-            old, new = (aligner.align(samples, text, sample_rate=16000, force=True) for text in (words, written))
+            old, new = (
+                aligner.align(samples, text, sample_rate=16000, force=True) for text in (words, written)
+            )
             pairs = ((word, old.words[n]) for word, n in zip(new.words, places, strict=True) if n is not None)
             moves = [np.abs(np.subtract(one[1:3], other[1:3])).max() for one, other in pairs]
             yield utterance.id, places.count(None), max(moves, default=0.0)

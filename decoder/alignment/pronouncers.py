@@ -38,13 +38,16 @@ class HmmPronouncer:
     def __init__(self, hmms: HmmSet, dictionary: Dictionary, settings: Settings) -> None:
         self._hmms, self.dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
 
+    def knows(self, word: str) -> bool:
+        return bool(self.dictionary.find(word))
+
     def graphs(self, words: Iterable[str]) -> TextGraphs:
         hmms, dictionary, distinct = self._hmms, self.dictionary, _distinct(words)
         noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]
         pronunciations = [
             entry._replace(word=str(number))  # Numbers, since some spellings mean things to a cascade.
             for number, word in enumerate(distinct)
-            for entry in dictionary.find(word) or [*dictionary.sounds(word), *noises]
+            for entry in dictionary.sounds(word) or noises
         ]
         names = Symbols(["<eps>", *map(str, range(len(distinct)))])
         every_word = chain_of(np.arange(1, len(names))).replace(input_symbols=names, output_symbols=names)

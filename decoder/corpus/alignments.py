@@ -72,7 +72,7 @@ def text_files(inputs: Iterable[StrPath], utterances: Iterable[Utterance]) -> It
     given = [Path(path) for path in inputs]
     yield from (path for path in given if not path.is_dir())
     folders = [path if path.is_dir() else path.parent for path in given] + [
-        entry.audio.parent for entry in own
+        up for entry in own for up in entry.audio.parents[:2]
     ]
     for folder in dict.fromkeys(folders):
         for pattern in ("text", "*.trans.txt", "*.transcription", "etc/*.transcription", "*.?sv", "*.jsonl*"):

@@ -9,7 +9,6 @@ import numpy as np
 from decoder._base.cache import digest
 from decoder.acoustic import HmmSet
 from decoder.acoustic.tokens import Tokens
-from decoder.alignment.dictionary import Dictionary
 from decoder.alignment.pronouncers import CtcPronouncer, HmmPronouncer, Pronouncer
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.ctc.cascade import CTC_SETTINGS, CtcCascade
@@ -20,6 +19,7 @@ from decoder.fst import Machine
 from decoder.language import NGram
 from decoder.lexicon import Pronunciation
 from decoder.sources.scorer import Scorer
+from decoder.spoken import Dictionary
 
 Content = TypeVar("Content")
 

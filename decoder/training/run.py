@@ -5,12 +5,12 @@ import logging
 import math
 import shutil
 import statistics
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,6 @@ from decoder._base.files import reading, writing
 from decoder._base.jobs import count_jobs
 from decoder._base.text import fold
 from decoder.acoustic.hmm_set import MAX_PHONES
-from decoder.alignment.dictionary import Dictionary, spoken_words
 from decoder.corpus.listings import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, command_of
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
@@ -37,12 +36,12 @@ from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Folder
 from decoder.training.neural.labels import Labeller, aligner_digest
 from decoder.training.schedule import Options, first_model, schedule
 from decoder.training.trainer import Trainer
+from decoder.training.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
 _HIGHEST_RATE = 16000
 _UNKNOWN_SOUND = "+SPN+"
-_MOST_LACKING = 0.5  # Of the running words. Those are trained as a noise.
 _WEIGHTS = {"gmm": {"lm_weight": 14.0, "word_penalty": 1.0}, "vq": {"lm_weight": 6.0}}
 _SMALL_VOCABULARY = 2000  # Words, up to which a wide beam costs little.
 _WIDE_BEAM, _BEAM = 22.0, 14.0
@@ -91,15 +90,9 @@ def train(
     jobs = count_jobs(jobs)
     lexicon, lm = find_file(lexicon, "lexicon"), None if lm is None else find_file(lm, "lm")
     utterances = utterances_of(corpus, encoding)
-    examples = [
-        Example(entry, tuple(spoken_words(entry.text))) for entry in utterances if entry.text is not None
-    ]
-    if not any(example.words for example in examples):
-        raise DecoderError("the corpus has no transcripts; give a Kaldi data folder with a `text` file")
     pronunciations = read_lexicon(lexicon, encoding=encoding)
-    dictionary = Dictionary(pronunciations)
-    counts, found = _look_up(examples, dictionary, lexicon)
-    model = first_model(*_phones(found.values(), lexicon), _sample_rate(utterances))
+    words = Vocabulary(utterances, pronunciations, lexicon)
+    model = first_model(*_phones(words.sounds.values(), lexicon), _sample_rate(utterances))
 
     sources = [digest(*pronunciations), lm and file_digest(lm), _corpus_digest(utterances, jobs)]
     if acoustic == "tdnn":
@@ -109,20 +102,21 @@ def train(
         log.info("%s is trained already", out)
         return _outcome(folder)
     folder.start_work()
-    folder.write_list(MISSING, ((word, count) for word, count in counts.most_common() if not found[word]))
-    folder.write_lexicon(dict.fromkeys(chain(pronunciations, *found.values())))  # Compounds are added.
-    sentences = ([found[word][0].word if found[word] else "<unk>" for word in words] for _, words in examples)
-    lm_name, vocabulary = _write_lm(folder, lm, encoding, sentences)
+    folder.write_list(MISSING, words.missing.most_common())
+    folder.write_lexicon(dict.fromkeys(chain(pronunciations, *words.sounds.values())))  # With the guesses.
+    lm_name, vocabulary = _write_lm(folder, lm, encoding, words.sentences())
     settings: dict[str, Any] = {"beam": _WIDE_BEAM if vocabulary <= _SMALL_VOCABULARY else _BEAM}
     left_out = [(entry.id, "it has no transcript") for entry in utterances if entry.text is None]
-    if acoustic != "tdnn" or align_with is not None:  # Otherwise the training of the aligner tells.
-        _tell_missing(folder)
+    given = [corpus] if isinstance(corpus, str | PathLike) else corpus if isinstance(corpus, list) else []
+    words.report(
+        (path for path in given if isinstance(path, str | PathLike)), encoding, folder.path / MISSING
+    )
     trained: GaussianModel | NeuralModel
     if acoustic == "tdnn":
         rate = model.front_end.sample_rate
-        trained, faults = _train_network(examples, folder, chosen, rate, epochs, align_with, jobs)
+        trained, faults = _train_network(words.examples, folder, chosen, rate, epochs, align_with, jobs)
     else:
-        trainer = Trainer(make_batches(examples, folder.work), dictionary, jobs, model)
+        trainer = Trainer(make_batches(words.examples, folder.work), words.dictionary, jobs, model)
         settings |= _WEIGHTS[acoustic] | {"speaker_mean": any(entry.speaker for entry in utterances)}
         settings["noise_cost"] = (
             math.inf
@@ -145,19 +139,6 @@ def _check_network_options(acoustic: str, epochs: float | None, align_with: StrP
         )
     elif epochs is not None and not (isinstance(epochs, Real) and 0 < epochs <= _MOST_EPOCHS):
         raise OptionError(f"epochs must be a number above 0, and at most {_MOST_EPOCHS:,}, not {epochs!r}")
-
-
-def _look_up(
-    examples: Sequence[Example], dictionary: Dictionary, lexicon: Path
-) -> tuple[Counter[str], dict[str, list[Pronunciation]]]:
-    """How often each word of the transcripts occurs, and its pronunciations."""
-    counts = Counter(word for example in examples for word in example.words)
-    found = {word: dictionary.find(word) for word in counts}
-    lacking = sum(count for word, count in counts.items() if not found[word]) / counts.total()
-    if _MOST_LACKING < lacking < 1:
-        common = ", ".join([word for word, _ in counts.most_common() if not found[word]][:5])
-        raise InputError(lexicon, f"lacks {lacking:.0%} of the words spoken, such as {common}; add them")
-    return counts, found
 
 
 def _train_network(
@@ -235,8 +216,6 @@ def _phones(
     """The phones that the transcripts need, that of silence, and that of unknown words if there are any."""
     found = list(found)
     phones = sorted({phone for entries in found for entry in entries for phone in entry.phones})
-    if not phones:
-        raise InputError(lexicon, "has none of the words of the transcripts; give a lexicon for this corpus")
     silence = next((phone for phone in phones if fold(phone) == "sil"), "SIL")
     noises = [] if all(found) else [_UNKNOWN_SOUND]
     phones = list(dict.fromkeys([*phones, silence, *noises]))
@@ -287,10 +266,3 @@ def _write_lm(
 def _is_binary(lm: Path) -> bool:
     with reading(lm) as file:
         return file.read(len(SPHINX_MAGIC)) == SPHINX_MAGIC
-
-
-def _tell_missing(folder: Folder) -> None:
-    if missing := list(folder.read_list(MISSING)):
-        some = ", ".join(missing[:5]) + (", ..." if len(missing) > 5 else "")
-        listed = f"they cannot be recognized; see {folder.path / MISSING}"
-        log.warning("the lexicon lacks %d of the transcripts' words (%s), so %s", len(missing), some, listed)

@@ -6,7 +6,7 @@ A step reads only what earlier steps finished, so one that was cut short can sim
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from threading import Lock
 
@@ -15,7 +15,6 @@ import numpy as np
 from decoder.acoustic import Mixtures
 from decoder.acoustic.adaptation import TransformStatistics
 from decoder.acoustic.selection import Selector
-from decoder.alignment.dictionary import Dictionary
 from decoder.alignment.pronouncers import HmmPronouncer
 from decoder.alignment.viterbi import viterbi
 from decoder.cascades.settings import Settings
@@ -27,6 +26,7 @@ from decoder.fst.machine import pack_machine, unpack_machine
 from decoder.sources.gaussian.costs import MixtureCosts
 from decoder.sources.gaussian.model import GaussianModel
 from decoder.sources.gaussian.speakers import speaker_transform
+from decoder.spoken import Dictionary, Script
 from decoder.training import contexts, discrete, gaussians, tree
 from decoder.training.batches import UNALIGNED, Batch, Result, in_order
 
@@ -64,7 +64,7 @@ class Trainer:
 
         @cache
         def spelling(word: str) -> list[int]:
-            found = self.dictionary.find(word)
+            found = self.dictionary.sounds(word)
             return [numbers[phone] for phone in found[0].phones] if found else list(model.hmms.noises)
 
         def spread(batch: Batch) -> None:
@@ -289,11 +289,16 @@ class Trainer:
             raise DecoderError(f"no utterance could be aligned; check the corpus, such as {id}: {fault}")
         self.frames, self.likelihood = round(frames), likelihood / frames
 
+    @cached_property
+    def _scripts(self) -> dict[str | None, Script]:
+        texts = dict.fromkeys(example.utterance.text for batch in self.batches for example in batch.examples)
+        return {text: Script.of(text or "", self.dictionary) for text in texts}
+
     def _graphs(self) -> Callable[[Batch], list[Machine]]:
         """Each example's graph. They are kept on disk for as long as the tree and the transitions last."""
         model, lock = self.model, Lock()
         key = model.hmms.digest
-        words = (word for batch in self.batches for example in batch.examples for word in example.words)
+        words = (word for script in self._scripts.values() for word in script.vocabulary())
         shared = cache(lambda: HmmPronouncer(model.hmms, self.dictionary, _SETTINGS).graphs(words))
 
         def graphs(batch: Batch) -> list[Machine]:
@@ -301,8 +306,9 @@ class Trainer:
             if batch.has("graphs") and (stored := batch.load("graphs")).meta["key"] == key:
                 return [unpack_machine(stored.meta[prefix], stored.arrays, prefix) for prefix in prefixes]
             with lock:
-                graph = cache(shared().graph)
-            machines = [graph(example.words) for example in batch.examples]
+                graph_of = shared().script_graph
+            graph = cache(lambda text: graph_of(self._scripts[text]).machine)
+            machines = [graph(example.utterance.text) for example in batch.examples]
             meta: dict[str, object] = {"key": key}
             arrays: dict[str, np.ndarray] = {}
             for prefix, machine in zip(prefixes, machines, strict=True):
