@@ -52,7 +52,7 @@ def command(
         from decoder.training import train
 
         trained = train(
-            read_corpus(corpus, encoding=encoding, allow_commands=allow_commands),
+            read_corpus(corpus, encoding=encoding, allow_commands=True) if allow_commands else corpus,
             lexicon,
             out,
             acoustic=acoustic,
