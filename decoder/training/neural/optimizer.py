@@ -52,4 +52,4 @@ def optimizers(matrices: list[torch.Tensor], others: list[torch.Tensor]) -> list
 def set_rate(optimizers: Iterable[torch.optim.Optimizer], steps: int, done: float) -> None:
     """The rate rises over the first `steps`, holds, and falls to nothing as the share `done` reaches 1."""
     for optimizer in optimizers:
-        optimizer.param_groups[0]["lr"] = _RATE * min((steps + 1) / 40, 1, (1 - done) / 0.65)
+        optimizer.param_groups[0]["lr"] = _RATE * min((steps + 1) / 40, 1, ((1 - done) / 0.78) ** 1.5)
