@@ -12,7 +12,10 @@ from tests.corpus import fox
 
 
 def cut(samples, size):
-    return list(cut_at_pauses(np.split(samples, range(size, len(samples), size)), fox.RATE, 160))
+    return [
+        piece[:2]
+        for piece in cut_at_pauses(np.split(samples, range(size, len(samples), size)), fox.RATE, 160)
+    ]
 
 
 def test_36_seconds_stay_whole():

@@ -124,7 +124,7 @@ def test_options_that_do_not_go_together(recognizer):
         with pytest.raises(OptionError, match=problem):
             Recognizer.load(**options)
     with pytest.raises(OptionError, match="cannot be audio"):
-        recognizer.stream()
+        recognizer.stream(16000)
 
 
 def test_alignment_guesses_what_the_tokens_cannot_spell():

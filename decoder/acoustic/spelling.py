@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 
 from decoder._base.text import fold
+from decoder.acoustic import byte_tokens
 from decoder.acoustic.marks import SENTENCEPIECE
 from decoder.acoustic.tokens import Tokens, is_wide
 
@@ -15,17 +17,39 @@ _SEGMENTATIONS = 2
 
 
 class Speller:
-    """A word is spelled in its own case if the tokens allow, and otherwise in theirs."""
+    """A word is spelled in its own case if the tokens allow, and otherwise in theirs.
+
+    If they have both cases, it is also spelled with a capital, as the model writes it to start a sentence.
+    """
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
         self._exact = {tokens.pieces[column]: column for column in reversed(tokens.letters)}
         self._folded = {fold(name): column for name, column in self._exact.items()} | self._exact
         self._longest = max(map(len, self._folded))
+        self._is_icefall = byte_tokens.is_icefall(tokens.names)
+        self._has_bytes = tokens.marks == SENTENCEPIECE and tokens.pieces != tokens.names
 
     def __call__(self, word: str) -> list[tuple[str, ...]]:
         if not 0 < len(word) <= _LONGEST_WORD:
             return []
+        forms = dict.fromkeys([word, *[word[0].upper() + word[1:]] * self._tokens.has_both_cases])
+        spell = self._exactly if self._tokens.piece_model else self._by_ranks
+        return list(dict.fromkeys(way for form in forms for way in spell(form)))
+
+    def _exactly(self, word: str) -> list[tuple[str, ...]]:
+        """As the model's own tokenizer cuts the word."""
+        model = self._tokens.piece_model
+        assert model is not None
+        forms = [word, word.lower(), word.upper()]
+        if self._is_icefall:  # Every byte has a token, so only the longer tokens show the model's case.
+            word = word.upper() if self._writes_capitals else word
+            forms = [" ".join(map(byte_tokens.in_icefall_letters, _parted(word)))]
+        elif self._has_bytes and not self._tokens.has_both_cases:
+            forms.sort(key=lambda form: -sum(letter in self._exact for letter in form))
+        return next(([way] for way in map(model.spelling, forms) if way), [])
+
+    def _by_ranks(self, word: str) -> list[tuple[str, ...]]:
         for form, table in ((word, self._exact), (fold(word), self._folded)):
             if found := dict.fromkeys(way for text in self._marked(form) for way in self._ways(text, table)):
                 return [tuple(self._tokens.names[column] for column in way) for way in found]
@@ -35,8 +59,20 @@ class Speller:
         """The texts that the pieces of a word may add up to. With no space before it, it has no mark."""
         if not (marks := self._tokens.marks):
             return [word]
+        if self._is_icefall:
+            return ["".join(marks.at_edge(byte_tokens.as_bytes(part)) for part in _parted(word))]
         may_be_bare = marks.of_bytes or (marks == SENTENCEPIECE and is_wide(word))
+        if self._has_bytes:
+            word = "".join(c if c in self._held_letters else byte_tokens.as_bytes(c) for c in word)
         return [marks.at_edge(text := marks.encoded(word)), *[text] * may_be_bare]
+
+    @cached_property
+    def _writes_capitals(self) -> bool:
+        return any(piece[1:].isupper() for piece in self._exact)
+
+    @cached_property
+    def _held_letters(self) -> frozenset[str]:
+        return frozenset("".join(self._folded))
 
     def _longest_first(self, text: str, table: dict[str, int]) -> Iterator[Spelling]:
         """WordPiece's cut, if there is one."""
@@ -73,3 +109,8 @@ class Speller:
             parts[at : at + 2] = [parts[at] + parts[at + 1]]
         if all(part in table for part in parts):
             yield tuple(table[part] for part in parts)
+
+
+def _parted(word: str) -> list[str]:
+    """icefall takes each Chinese character for a word."""
+    return "".join(f" {letter} " if is_wide(letter) else letter for letter in word).split()

@@ -10,7 +10,9 @@ from os import PathLike
 from pathlib import Path
 
 from decoder._base.text import fold, read_text
-from decoder.acoustic.marks import WORD_EDGE, Marks, marks_of
+from decoder.acoustic import byte_tokens
+from decoder.acoustic.marks import SENTENCEPIECE, WORD_EDGE, Marks, marks_of
+from decoder.acoustic.piece_model import PieceModel
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_TOKENS = 300_000
@@ -28,8 +30,9 @@ _SCORED = re.compile(r"(\S+)\t-?\d[\d.e+-]*")
 @dataclass(frozen=True)
 class Tokens:
     names: tuple[str, ...]
-    """One for each column."""
+    """The name of each column's token."""
     blank: int
+    piece_model: PieceModel | None = None
 
     @cached_property
     def marks(self) -> Marks | None:
@@ -39,6 +42,8 @@ class Tokens:
     @cached_property
     def pieces(self) -> tuple[str, ...]:
         """The names, with `▁` at the edge of a word whatever the tokenizer's own marks."""
+        if self.marks == SENTENCEPIECE:
+            return byte_tokens.with_bytes(self.names)
         return tuple(map(self.marks.piece, self.names)) if self.marks else self.names
 
     @cached_property
@@ -50,7 +55,8 @@ class Tokens:
     @cached_property
     def letters(self) -> tuple[int, ...]:
         """The tokens that words are written with: not the blank, the gap, or such as `<unk>`."""
-        ordinary = (column for column, name in enumerate(self.names) if not _SPECIAL.fullmatch(name))
+        names = self.pieces if self.marks == SENTENCEPIECE else self.names
+        ordinary = (column for column, name in enumerate(names) if not _SPECIAL.fullmatch(name))
         return tuple(column for column in ordinary if column not in (self.blank, self.gap))
 
     @cached_property
@@ -64,7 +70,10 @@ class Tokens:
         """The tokens that can begin a word that no lexicon has."""
         if not self.marks or not self.marks.is_prefix or self.marks.of_bytes:
             return self.letters
-        return tuple(c for c in self.letters if self.pieces[c][0] == WORD_EDGE or is_wide(self.names[c]))
+        starts = ((column, self.pieces[column][0]) for column in self.letters)
+        return tuple(
+            c for c, start in starts if start == WORD_EDGE or is_wide(start) or byte_tokens.starts_wide(start)
+        )
 
     @cached_property
     def followers(self) -> tuple[int, ...]:
@@ -87,9 +96,24 @@ class Tokens:
         marks_ends = self.marks and not self.marks.is_prefix
         return frozenset(self.letters) - self.lasts if marks_ends else self.lasts
 
+    @cached_property
+    def punctuation(self) -> tuple[int, ...]:
+        """The tokens that are nothing but punctuation, less those that a word may hold."""
+        texts = ((column, self.written([column])) for column in self.letters)
+        return tuple(c for c, text in texts if text and all(map(_is_punctuation, text)))
+
+    @cached_property
+    def has_both_cases(self) -> bool:
+        text = "".join(self.pieces[column] for column in self.letters)
+        return text.lower() != text != text.upper()
+
     def written(self, columns: Iterable[int]) -> str:
         text = "".join(self.pieces[column] for column in columns).replace(WORD_EDGE, "")
-        return "".join((self.marks.decoded(text) if self.marks else text).split())
+        return "".join((self.marks.decoded(byte_tokens.as_characters(text)) if self.marks else text).split())
+
+
+def _is_punctuation(sign: str) -> bool:
+    return unicodedata.category(sign)[0] == "P" and sign not in "'’-_@#%&*/"
 
 
 def is_wide(text: str) -> bool:

@@ -15,13 +15,14 @@ import numpy as np
 
 from decoder.errors import OptionError, StrPath
 from decoder.frontend.audio import Recording, check_rate, mix_down, open_audio, resampler
-from decoder.frontend.pauses import cut_at_pauses, ends_loud
+from decoder.frontend.pauses import Seam, cut_at_pauses, ends_loud
 
 log = logging.getLogger(__name__)
 
 Audio = StrPath | np.ndarray | Recording
 Converter = Callable[[Any], np.ndarray]
 """Takes a stream's next chunk, or None at its end, and gives the samples that it completes."""
+_NOTHING = np.zeros(0, np.float32)
 
 
 class Piece(NamedTuple):
@@ -30,6 +31,9 @@ class Piece(NamedTuple):
     start: float
     """Where it begins in the recording, in seconds."""
     samples: np.ndarray
+    before: np.ndarray = _NOTHING
+    after: np.ndarray = _NOTHING
+    """The samples next to it on each side, for a scorer that asks for an overlap."""
 
 
 class Reader(Protocol):
@@ -56,18 +60,25 @@ class Reader(Protocol):
 
 
 class AudioReader:
-    """Gives mono float32 samples at `audio_rate`, with full scale at 1, cut on multiples of `hop`."""
+    """Gives mono float32 samples at `audio_rate`, with full scale at 1, cut on multiples of `hop`.
 
-    def __init__(self, audio_rate: int, hop: int, bandwidth: float) -> None:
+    Each piece comes with `overlap` samples of its neighbours.
+    """
+
+    def __init__(
+        self, audio_rate: int, hop: int, bandwidth: float, overlap: int = 0, seam: Seam | None = None
+    ) -> None:
+        self._overlap, self._seam = overlap, seam
         self.audio_rate, self._hop, self._bandwidth = audio_rate, hop, bandwidth
         self._warned = threading.Lock()  # Taken for good by the one warning about narrow-band audio.
 
     def pieces(self, given: Audio, sample_rate: int | None = None) -> Iterator[Piece]:
-        rate = self.audio_rate
+        rate, overlap, before = self.audio_rate, self._overlap, _NOTHING
         with _opened(given, sample_rate) as recording:
             self.check_bandwidth(recording.name, recording.rate)
-            for first, samples in cut_at_pauses(recording.blocks(rate), rate, self._hop):
-                yield Piece(round(recording.start + first / rate, 6), samples)
+            for first, samples, rest in cut_at_pauses(recording.blocks(rate), rate, self._hop, self._seam):
+                yield Piece(round(recording.start + first / rate, 6), samples, before, rest[:overlap])
+                before = samples[len(samples) - overlap :]
 
     def converter(self, sample_rate: int | None) -> Converter:
         rate = self.audio_rate if sample_rate is None else sample_rate

@@ -89,7 +89,7 @@ class Aligner:
         scorer, bounds = self._scorer, []
 
         def pieces() -> Iterator[np.ndarray]:
-            for start, samples in scorer.reader.pieces(audio, sample_rate):
+            for start, samples, *_ in scorer.reader.pieces(audio, sample_rate):
                 bounds.append((start, round(start + len(samples) / scorer.sample_rate, 6)))
                 yield samples
 

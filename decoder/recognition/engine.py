@@ -96,7 +96,9 @@ class Engine:
     def decode(self, piece: Piece, wanted: Wanted, profile: Profile | None = None) -> Transcript:
         """Without the speaker's `profile`, the piece is normalized and adapted on its own."""
         samples, scorer = piece.samples, self._scorer_for(piece.samples, profile)
-        decoded = self.pipeline.decode(lambda: scorer.costs(samples), alternatives=self.needs_lattice(wanted))
+        decoded = self.pipeline.decode(
+            lambda: scorer.piece_costs(piece), alternatives=self.needs_lattice(wanted)
+        )
         found = self.transcript(
             decoded, wanted, start=piece.start, duration=len(samples) / scorer.sample_rate
         )
@@ -138,7 +140,7 @@ class Engine:
     def profile(self, pieces: Iterable[Piece]) -> Profile:
         """What the settings ask to know of a speaker, from the first two minutes of these pieces."""
         heard, left = [], int(_PROFILE_SECONDS * self.reader.audio_rate)
-        for _, samples in pieces:
+        for samples in (piece.samples for piece in pieces):
             heard.append(samples[:left])
             if (left := left - len(samples)) < self.reader.audio_rate:
                 break
@@ -192,15 +194,18 @@ class Engine:
         return self._loader.source.pronouncer(own._replace(read=lambda: [*own.read(), *given]), self.settings)
 
     def _warn_of_idle_settings(self) -> None:
-        given = self.options.settings
-        unused = (CASCADE_SETTINGS - self.pipeline.cascade.uses) | (SCORER_SETTINGS - self.scorer.uses)
+        """Name those of the user's settings that differ from the model's, and yet change nothing."""
+        tuned, cascade = self._loader.tuned(), self.pipeline.cascade
+        given = {
+            name: value for name, value in self.options.settings.items() if value != getattr(tuned, name)
+        }
+        unused = (CASCADE_SETTINGS - cascade.uses) | (SCORER_SETTINGS - self.scorer.uses)
         needs_adapt = set() if self.settings.adapt else {"warp", "first_beam"} - unused
+        order = f"in the order {self.settings.order}"
         reasons = {
-            "with this model": sorted(name for name in unused if given.get(name, False) is not False),
-            "without adapt": sorted(name for name in needs_adapt if given.get(name, False) is not False),
-            "with a graph that was built elsewhere"
-            if len(self.pipeline.cascade.names) == 1
-            else f"in the order {self.settings.order}": self.pipeline.idle_settings(given),
+            "with this model": sorted(unused & given.keys()),
+            "without adapt": sorted(needs_adapt & given.keys()),
+            order if len(cascade.names) > 1 else "with a finished graph": self.pipeline.idle_settings(given),
         }
         for reason, names in reasons.items():
             if names:

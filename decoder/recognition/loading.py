@@ -1,15 +1,11 @@
 """From a model's name, the user's own files and settings, to a source with its lexicon and its M."""
 
-import importlib
-import pkgutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from decoder import sources
 from decoder._base.cache import digest, file_digest
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.settings import Settings
@@ -20,6 +16,7 @@ from decoder.language.grammar import acceptor_grammar
 from decoder.lexicon import read_lexicon
 from decoder.lexicon.additions import Additions, read_additions
 from decoder.sources.folder import ModelFolder, find_file, find_model, ready_models
+from decoder.sources.kinds import kind_of
 from decoder.sources.matrix.source import load_matrix_source
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import Deferred, DeferredLanguage, DeferredLexicon, Source
@@ -34,7 +31,11 @@ class Loader:
         self.source = load_matrix_source(options) if options.takes_scores else _source(self.folder, options)
 
     def settings(self, for_task: Mapping[str, Any] | None = None) -> Settings:
-        """The source's defaults, changed in turn by `model.toml`, the preset, the task and the user."""
+        """The `tuned` settings, with the user's changes."""
+        return self.tuned(for_task).changed(self.options.settings)
+
+    def tuned(self, for_task: Mapping[str, Any] | None = None) -> Settings:
+        """The source's defaults, changed in turn by `model.toml`, the preset and the task."""
         options, folder = self.options, self.folder
         if options.preset is not None and options.preset not in folder.presets:
             choices = ", ".join(folder.presets) or "none"
@@ -46,7 +47,7 @@ class Loader:
             raise InputError(folder.path / "model.toml", str(error)) from None
         if for_task is None:
             for_task = {} if options.grammar is None else self.source.for_grammars
-        return tuned.changed(for_task).changed(options.settings)
+        return tuned.changed(for_task)
 
     def cascade(self, settings: Settings) -> DecodingCascade:
         """The cascade without the added words. None of its machines is built yet."""
@@ -94,10 +95,8 @@ class Loader:
 
 
 def _source(folder: ModelFolder, options: LoadOptions) -> Source:
-    """That of the kind which `model.toml` names, or else of the first kind that knows the folder's files."""
-    for kind in _kinds(folder.source):
-        if folder.source or kind.detect(folder):
-            return kind.load(folder, options)
+    if kind := kind_of(folder):
+        return kind.load(folder, options)
     description = folder.path / "model.toml"
     if folder.source:
         raise InputError(description, f"there is no source {folder.source!r:.60}; upgrade decoder to open it")
@@ -107,14 +106,6 @@ def _source(folder: ModelFolder, options: LoadOptions) -> Source:
     raise InputError(
         options.model, f"{problem}; give a model's folder, or one of: {', '.join(ready_models())}"
     )
-
-
-def _kinds(only: str | None) -> Iterator[ModuleType]:
-    for module in pkgutil.iter_modules(sources.__path__):
-        if module.ispkg and only in (None, module.name):
-            package = importlib.import_module(f"{sources.__name__}.{module.name}")
-            if hasattr(package, "detect"):
-                yield package
 
 
 def _text_digest(path: Path, encoding: str | None) -> str:

@@ -187,6 +187,7 @@ class Recognizer:
         """
         if not beam >= 0:
             raise OptionError(f"the beam must be 0 or more, not {beam}")
+        _ = self.sample_rate  # Scores have none, and no codewords either.
         settings, samples = self.settings, self._samples(audio, sample_rate)
         codewords, densities = (
             machine.replace(weights=machine.weights / settings.lm_weight)

@@ -5,17 +5,20 @@ The ready models are such folders too.
 """
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from decoder._base import cache
-from decoder._base.archives import unpack_zip
+from decoder._base.archives import unpack_archive
 from decoder._base.files import write_text
 from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.cascades.settings import Settings
@@ -26,7 +29,7 @@ UNFINISHED = "unfinished-training"
 """The subfolder in which `decoder train` keeps its work until the model is whole."""
 _PACKAGE = Path(__file__).parent.parent
 _READY = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
-_FILES = ("acoustic", "lexicon", "lm")
+_FILES = ("acoustic", "network", "tokens", "lexicon", "lm")
 _TABLES = ("files", "front_end", "settings", "presets")
 _SETTINGS = frozenset(setting.name for setting in fields(Settings))
 
@@ -37,7 +40,7 @@ class ModelFolder:
 
     path: Path
     files: Mapping[str, Path] = field(default_factory=dict)
-    """The files that it names: `acoustic`, and `lexicon` and `lm` if the model has its own."""
+    """The files that it names: `acoustic`, or an ONNX `network` and its `tokens`; `lexicon`; and `lm`."""
     front_end: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the front end that the acoustic model describes."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -50,9 +53,23 @@ def ready_models() -> list[str]:
     return sorted(path.parent.name for path in _READY.glob("*/model.toml"))
 
 
+def installed_folder() -> Path:
+    """Where `decoder models get` puts models."""
+    return Path(os.environ.get("DECODER_MODELS") or platformdirs.user_data_path("cascade-decoder") / "models")
+
+
+def installed_models() -> list[str]:
+    return sorted(path.name for path in installed_folder().glob("[!.]*") if path.is_dir())
+
+
 def find_model(name: StrPath) -> ModelFolder:
-    """The ready model of this name, or else the folder or the zip archive at this path."""
+    """The ready model of this name, the folder, zip or network at this path, or an installed model."""
     folder = _READY / name if name in ready_models() else Path(name)
+    if not folder.exists() and name in installed_models():
+        folder = installed_folder() / name
+    if folder.is_file() and folder.suffix.lower() == ".onnx":
+        beside = find_model(folder.parent)
+        return replace(beside, files={**beside.files, "network": folder})
     if folder.is_file() and folder.suffix.lower() == ".zip":
         folder = _unpacked(folder)
     if (folder / "model.toml").exists():
@@ -60,9 +77,9 @@ def find_model(name: StrPath) -> ModelFolder:
     if (folder / UNFINISHED).is_dir():
         raise InputError(name, "its training is not finished; run `decoder train` again to resume it")
     if not folder.exists():
-        raise InputError(
-            name, f"no such model; give a model's folder, or one of: {', '.join(ready_models())}"
-        )
+        known = ", ".join([*ready_models(), *installed_models()])
+        remedy = f"give a model's folder, or one of: {known}; `decoder models get` downloads others"
+        raise InputError(name, f"no such model; {remedy}")
     return ModelFolder(folder)
 
 
@@ -97,7 +114,7 @@ def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
 def _unpacked(archive: Path) -> Path:
     folder = cache.folder() / "unpacked" / cache.file_digest(archive)[:16] / archive.stem
     if not folder.is_dir():
-        unpack_zip(archive, folder)
+        unpack_archive(archive, folder)
     return folder
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from decoder.alignment.frame_costs import FrameCosts, PieceCosts
 from decoder.alignment.graphs import TextGraphs
 from decoder.errors import LimitError, OptionError
-from decoder.frontend.reader import AudioReader, Reader
+from decoder.frontend.reader import AudioReader, Piece, Reader
 from decoder.fst import Machine
 
 
@@ -64,6 +64,8 @@ class Scorer(ABC):
 
     bandwidth: float = 0.0
     """The highest frequency that the model needs, in hertz. Audio that lacks it draws a warning."""
+    overlap = 0
+    """How many samples on each side of a piece `piece_costs` is to be given."""
     uses: frozenset[str] = frozenset()
     """Which of the `SCORER_SETTINGS` have an effect on it."""
     adapts = False
@@ -89,18 +91,24 @@ class Scorer(ABC):
     @cached_property
     def reader(self) -> Reader:
         """What turns the user's input into samples."""
-        return AudioReader(int(self.sample_rate), self.hop, self.bandwidth)
+        return AudioReader(int(self.sample_rate), self.hop, self.bandwidth, self.overlap)
 
-    def matrix(self, samples: np.ndarray) -> np.ndarray:
-        """All the blocks of `costs` in one array."""
-        blocks = [block for block in self.costs(samples) if len(block)]
+    def piece_costs(self, piece: Piece) -> Iterable[np.ndarray]:
+        """As `costs`, for a scorer that also listens to what lies before and after the piece."""
+        return self.costs(piece.samples)
+
+    def matrix(self, samples: np.ndarray, *neighbours: np.ndarray) -> np.ndarray:
+        """All the blocks of costs in one array. `neighbours` are a piece's `before` and `after`."""
+        blocks = [block for block in self.piece_costs(Piece(0.0, samples, *neighbours)) if len(block)]
         return np.concatenate(blocks) if blocks else np.zeros((0, self.width), np.float32)
 
     def for_alignment(self, pieces: Iterable[np.ndarray]) -> FrameCosts:
         """The costs of a recording's consecutive pieces, which alignment may go through several times."""
         kept = list(pieces)
+        befores = [kept[0][:0], *(samples[len(samples) - self.overlap :] for samples in kept)]
+        afters = [*(samples[: self.overlap] for samples in kept[1:]), kept[0][:0]]
         lengths = [len(samples) // self.hop for samples in kept[:-1]]
-        return PieceCosts(lambda number: self.matrix(kept[number]), lengths)
+        return PieceCosts(lambda n: self.matrix(kept[n], befores[n], afters[n]), lengths)
 
     def profile(self, pieces: Sequence[np.ndarray], first_pass: FirstPass) -> Profile:
         """What the settings ask to know of the speaker of these pieces."""

@@ -22,7 +22,7 @@ def test_a_model_of_format_1_still_recognizes():
 def test_saving_loses_nothing(tmp_path):
     write_acoustic(tmp_path / "copy", model := read_acoustic(FILE))
     copy = read_acoustic(tmp_path / "copy")
-    assert (copy.front_end, copy.phones) == (model.front_end, model.hmms.phones)
+    assert (copy.front_end, copy.hmms.phones) == (model.front_end, model.hmms.phones)
     original = store.load(FILE, "acoustic model", 1).arrays
     assert all(np.array_equal(array, original[name]) for name, array in stored.pack(copy)[1].items())
     assert stored.pack(copy)[1].keys() == original.keys()

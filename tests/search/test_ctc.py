@@ -11,6 +11,7 @@ from decoder import Recognizer
 from decoder.acoustic import ctc
 from decoder.acoustic.tokens import load_tokens
 from decoder.cascades.ctc.cascade import CTC_SETTINGS, CtcCascade
+from decoder.cascades.ctc.merging import merge_sure_frames
 from decoder.frontend.matrix import as_costs
 from decoder.fst import Machine, compose, total_weight
 from decoder.language import train_ngram
@@ -176,7 +177,7 @@ def test_merging_sure_frames_keeps_costs_and_times():
     found = case.transcribe("staged")
     assert exact.words and [word[:3] for word in found.words] == [word[:3] for word in exact.words]
     assert (found.cost, found.duration) == (pytest.approx(exact.cost, abs=1e-3), 27)
-    assert len(ctc.merge_sure_frames(as_costs(case.logits), 30)[0]) == 9
+    assert len(merge_sure_frames(as_costs(case.logits), 30)[0]) == 9
 
 
 def test_a_large_vocabulary_gives_far_fewer_arcs_than_pairs_of_tokens():

@@ -67,7 +67,7 @@ def test_each_kind_of_pruning_saves_work_and_never_gains(setting):
         search.advance(toy.scores)
         lattice = pipeline.finish(search).last
         assert not lattice.partial
-        return search.finish().work / 100, best_words(lattice).cost
+        return search.join.finish().work / 100, best_words(lattice).cost
 
     (all_tokens, least), (live, cost) = run(), run(**setting)
     assert live < 0.8 * all_tokens

@@ -16,7 +16,7 @@ SPHINX = {"model": "en-us", **fox.FILES}
     [
         (CTC | {"adapt": True}, "adapt", "with this model"),
         (CTC | {"silence_cost": 2, "codeword_beam": 0}, "codeword_beam, silence_cost", "with this model"),
-        (GRAPH | {"order": "staged"}, "order", "with a graph that was built elsewhere"),
+        (GRAPH | {"order": "staged"}, "order", "with a finished graph"),
         (GRAPH | {"word_penalty": 1}, "word_penalty", "with this model"),
         (SPHINX | {"stages": {"phone": {"beam": 9}}}, "phone.beam", "in the order lazy"),
         (SPHINX | {"order": "integrated", "history_beam": 3}, "history_beam", "in the order integrated"),

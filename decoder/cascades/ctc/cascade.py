@@ -62,6 +62,7 @@ class CtcCascade(DecodingCascade):
         self.phones = tokens.names
         self._pauses = {token: 0.0 for token in (tokens.blank, tokens.gap) if token is not None}
         free = pronunciations is None and language is None
+        self._punctuation = dict.fromkeys(() if free else tokens.punctuation, 0.0)  # It is passed over.
         writes_words = tokens.followers or any(is_wide(tokens.names[first]) for first in tokens.firsts)
         self._penalty = 0.0 if free else settings.word_penalty
         self._spelling_cost = 0.0 if free else settings.spelling_cost if writes_words else math.inf
@@ -113,7 +114,7 @@ class CtcCascade(DecodingCascade):
 
     def _words(self, *, auxiliary: bool) -> Machine:
         """D: the lexicon's own machine, the loop that spells words out, and the gap that a word owes."""
-        tokens, pauses = self.tokens, self._pauses
+        tokens, pauses = self.tokens, self._pauses | self._punctuation
         plain = self.lexicon.machine(pauses, penalty=self._penalty, auxiliary=auxiliary)
         after, opened, inside = plain.num_states + np.arange(3)
         after *= tokens.needs_gap
@@ -122,7 +123,10 @@ class CtcCascade(DecodingCascade):
         targets = np.where(ends_word, after, plain.targets)
         arcs: list[tuple] = [(sources, targets, plain.inputs, plain.outputs, plain.weights)]
         if tokens.needs_gap:
-            arcs.append((after, [after, 0], label_of(np.array(list(pauses)), BETWEEN), 0, 0.0))
+            columns = np.array(list(pauses))
+            arcs.append(
+                (after, np.where(columns == tokens.gap, 0, after), label_of(columns, BETWEEN), 0, 0.0)
+            )
         if self._spells_out:
             past = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names))
             entry = past * auxiliary

@@ -1,6 +1,6 @@
 """The scorer whose input is its costs already. A sample is one row of a matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
@@ -13,7 +13,7 @@ from decoder.errors import InputError, OptionError, StrPath
 from decoder.frontend.audio import Recording
 from decoder.frontend.matrix import WORST, Matrix, as_costs, read_matrix
 from decoder.frontend.reader import Converter, Piece
-from decoder.sources.scorer import FirstPass, Scorer
+from decoder.sources.scorer import Scorer
 
 NO_AUDIO = "with --tokens or --graph the input is a score matrix, such as a .npy file, and cannot be audio"
 _LIVE_BLOCK = 0.1  # Seconds of a stream that are searched at a time.
@@ -41,12 +41,6 @@ class MatrixScorer(Scorer):
 
     def start(self) -> "_Live":
         return _Live(max(1, round(_LIVE_BLOCK * self.frame_rate)))
-
-    def profile(self, pieces: Sequence[np.ndarray], first_pass: FirstPass) -> NoReturn:
-        raise OptionError(NO_AUDIO)
-
-    def quantized(self, samples: np.ndarray, beam: float, max_arcs: int) -> NoReturn:
-        raise OptionError(NO_AUDIO)
 
 
 class _Live:
