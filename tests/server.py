@@ -1,0 +1,43 @@
+"""A web server on loopback, for the tests of downloads."""
+
+import hashlib
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, wanted = self.server, self.headers.get("Range")
+        server.requests.append((self.path, wanted))
+        if (content := server.files.get(self.path)) is None:
+            self.send_error(404)
+            return
+        version = f'"{hashlib.md5(content).hexdigest()}"'
+        resumes = wanted and self.headers.get("If-Range") == version
+        first = int(wanted[6:-1]) if resumes else 0
+        self.send_response(206 if resumes else 200)
+        if resumes:
+            self.send_header("Content-Range", f"bytes {first}-{len(content) - 1}/{len(content)}")
+        self.send_header("ETag", version)
+        self.send_header("Content-Length", str(len(content) - first))
+        self.end_headers()
+        self.wfile.write(content[first : server.breaks_at])
+        server.breaks_at = None
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextmanager
+def serving():
+    """It gives out `files` by path, lists its `requests`, and hangs up once at the byte `breaks_at`."""
+    server = HTTPServer(("127.0.0.1", 0), _Handler)
+    server.files, server.requests, server.breaks_at = {}, [], None
+    server.url = f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    try:
+        yield server
+    finally:
+        server.shutdown()
+        server.server_close()
