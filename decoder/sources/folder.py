@@ -111,6 +111,12 @@ def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
     raise InputError(path, f"has settings in a form that cannot be edited; enter {dict(changes)} yourself")
 
 
+def _named_file(root: Path, name: str, kind: str) -> Path:
+    """A ready model's name stands for its lexicon or its n-gram, unless the folder has such a file."""
+    is_borrowed = kind in ("lexicon", "lm") and name in ready_models() and not (root / name).is_file()
+    return find_file(name, kind) if is_borrowed else root / name
+
+
 def _unpacked(archive: Path) -> Path:
     folder = cache.folder() / "unpacked" / cache.file_digest(archive)[:16] / archive.stem
     if not folder.is_dir():
@@ -153,5 +159,5 @@ def _read_description(path: Path) -> ModelFolder:
             ) from None
     if not isinstance(source := description.get("source"), str | None):
         raise InputError(path, "source must be a name in quotes")
-    paths = {kind: root / files[kind] for kind in _FILES if kind in files}
+    paths = {kind: _named_file(root, files[kind], kind) for kind in _FILES if kind in files}
     return ModelFolder(path.parent, paths, tables[1], tables[2], tables[3], source)

@@ -1,6 +1,5 @@
 """From a corpus and a dictionary to a model folder."""
 
-import importlib.util
 import logging
 import math
 import shutil
@@ -18,6 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from decoder._base.cache import digest, file_digest
+from decoder._base.extras import from_extra
 from decoder._base.files import reading, writing
 from decoder._base.jobs import count_jobs
 from decoder._base.text import fold
@@ -118,9 +118,8 @@ def train(
     else:
         trainer = Trainer(make_batches(words.examples, folder.work), words.dictionary, jobs, model)
         settings |= _WEIGHTS[acoustic] | {"speaker_mean": any(entry.speaker for entry in utterances)}
-        settings["noise_cost"] = (
-            math.inf
-        )  # The sound of unknown words is speech, and would swallow known ones.
+        # The sound of unknown words is speech, and as a noise it would swallow known ones.
+        settings["noise_cost"] = math.inf
         with threadpool_limits(1):
             _run(trainer, folder, chosen, lm_name, settings)
         trained, faults = trainer.model, [fault for batch in trainer.batches for fault in batch.faults()]
@@ -133,11 +132,9 @@ def _check_network_options(acoustic: str, epochs: float | None, align_with: StrP
     if acoustic != "tdnn":
         if epochs is not None or align_with is not None:
             raise OptionError("--epochs and --align-with are for a network; give --acoustic tdnn with them")
-    elif importlib.util.find_spec("torch") is None:
-        raise OptionError(
-            "training a network needs PyTorch; in decoder's folder, run: pip install '.[neural]'"
-        )
-    elif epochs is not None and not (isinstance(epochs, Real) and 0 < epochs <= _MOST_EPOCHS):
+        return
+    from_extra("torch", "neural", "training a network")
+    if epochs is not None and not (isinstance(epochs, Real) and 0 < epochs <= _MOST_EPOCHS):
         raise OptionError(f"epochs must be a number above 0, and at most {_MOST_EPOCHS:,}, not {epochs!r}")
 
 

@@ -127,7 +127,7 @@ def test_word_times_count_frames_by_the_rounded_hop(tmp_path):
         f"format = 1\n[files]\nacoustic = '{acoustic}'\n[front_end]\nsample_rate = 22050\nfft_size = 0"
     )
     (tmp_path / "model.toml").write_text(description)
-    recognizer = Recognizer.load(tmp_path, **fox.FILES)
+    recognizer = Recognizer.load(**fox.FILES | {"model": tmp_path})
     late = np.concatenate([np.zeros(32 * fox.RATE, "f4"), fox.clip()])
     first, last = (recognizer.transcribe(x, sample_rate=fox.RATE).words[-1] for x in (fox.clip(), late))
     assert last.start - first.start == pytest.approx(32, abs=0.025)

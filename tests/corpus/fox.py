@@ -1,4 +1,4 @@
-"""The demo clip, and a ten-word model for it that compiles at once."""
+"""The demo clip, and en-us with a ten-word vocabulary for it, that compiles at once."""
 
 import subprocess
 import sys
@@ -14,8 +14,8 @@ HERE = Path(__file__).parent
 CLIP = HERE.parent.parent / "egs" / "hello.wav"
 WORDS = "the quick brown fox jumps over the lazy dog"
 RATE = 16000
-FILES = {"lexicon": HERE / "fox.dict", "lm": HERE / "fox.arpa"}
-MODEL = ("--lexicon", FILES["lexicon"], "--lm", FILES["lm"])
+FILES = {"model": "en-us", "lexicon": HERE / "fox.dict", "lm": HERE / "fox.arpa"}
+MODEL = ("--model", "en-us", "--lexicon", FILES["lexicon"], "--lm", FILES["lm"])
 
 
 @cache

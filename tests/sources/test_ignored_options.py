@@ -8,7 +8,7 @@ from tests.corpus import fox
 from tests.sources.cases.ctc_matrix import TOKENS, logits
 
 CTC, GRAPH = {"tokens": TOKENS}, {"graph": ROOT / "egs" / "scores" / "TLG.txt"}
-SPHINX = {"model": "en-us", **fox.FILES}
+SPHINX = fox.FILES
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_the_folder_decodes_elsewhere_without_pytorch_and_training_says_what_to_
     assert without_torch("transcribe", first.audio, "--model", moved).stdout == f"{first.id} {first.text}\n"
     out = tmp_path / "new"
     done = without_torch("train", corpus, "--lexicon", corpus / "lexicon", "--out", out, "--acoustic", "tdnn")
-    assert done.returncode and "pip install '.[neural]'" in done.stderr and not out.exists()
+    assert done.returncode and "[neural]" in done.stderr and not out.exists()
 
 
 def test_a_run_that_is_stopped_goes_on_to_the_same_model(briefly, tmp_path, monkeypatch, caplog):

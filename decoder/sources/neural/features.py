@@ -18,6 +18,9 @@ FIRST_FRAMES = 150
 _MEMORY = 600.0  # Frames after which a frame's weight in a stream's mean has fallen to 1/e.
 _FLOOR = 1e-4  # This share of the mean energy is added to each band, to fill the holes that codecs leave.
 _TINY = 1e-12
+_ENOUGH_FRAMES = 110
+_USUAL_SPEECH = {100: -16, 150: -4, 200: 2, 550: 6, 1050: 0, 3900: 2, 7100: -7}  # Decibels at so many hertz.
+_MOST_DRAWN = 15.0  # Decibels. A band that the channel has emptied stays empty.
 
 
 def filterbank(sample_rate: int) -> FrontEnd:
@@ -42,23 +45,37 @@ def energies_of(samples: np.ndarray, front_end: FrontEnd, before: float = 0.0) -
 class Normalizer:
     """The first energies that it is given share one mean. After those, the mean follows the audio."""
 
-    def __init__(self) -> None:
-        self._totals: np.ndarray | None = None  # Of each band's weighted fourth root, and of the weights.
+    def __init__(self, front_end: FrontEnd) -> None:
+        edges = 700 + front_end.low_frequency, 700 + front_end.high_frequency
+        centres = np.geomspace(*edges, BANDS + 2)[1:-1] - 700
+        self._usual = np.interp(centres, list(_USUAL_SPEECH), list(_USUAL_SPEECH.values()))
+        self._totals: np.ndarray | None = (
+            None  # Of the weighted fourth roots, the weights, and their squares.
+        )
 
     def __call__(self, energies: np.ndarray) -> np.ndarray:
         """(frames, bands) float32 features."""
         energies = energies.astype(np.float32)
         roots = np.sqrt(np.sqrt(energies))
         weights = roots.mean(axis=1, keepdims=True) ** 1.5
-        totals = np.hstack([weights * roots, weights], dtype=np.float64)
+        totals = np.hstack([weights * roots, weights, weights**2], dtype=np.float64)
         if self._totals is None:
             totals = totals.sum(axis=0, keepdims=True)
             self._totals = totals[0].copy()
         else:
             _accumulate(totals, self._totals, 1 - 1 / _MEMORY)
-        means = (totals[:, :-1] / (totals[:, -1:] + _TINY)).astype(np.float32)
+        weight, squares = totals[:, -2:-1], totals[:, -1:]
+        means = self._steadied(totals[:, :-2] / (weight + _TINY), weight**2 / (squares + _TINY**2))
         floor = _FLOOR * np.square(np.square(means.mean(axis=1, keepdims=True))) + _TINY
         return np.log((energies + floor) / (np.square(np.square(means)) + floor))
+
+    def _steadied(self, means: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """Draw the mean of few loud `frames` towards usual speech, lest it erase a lone vowel."""
+        few = frames[:, 0] < _ENOUGH_FRAMES
+        decibels = 40 * np.log10(means[few] + _TINY) - self._usual
+        unusual = np.clip(decibels - np.median(decibels, axis=1, keepdims=True), -_MOST_DRAWN, _MOST_DRAWN)
+        means[few] *= 10 ** ((frames[few] / _ENOUGH_FRAMES - 1) * unusual / 40)
+        return means.astype(np.float32)
 
 
 @tight

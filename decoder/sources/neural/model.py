@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from decoder._base import store
-from decoder.acoustic.alphabet import POSITIONS
+from decoder.acoustic.alphabet import PLACES
 from decoder.acoustic.hmm_set import MAX_PHONES, HmmSet
 from decoder.errors import InputError, StrPath
 from decoder.frontend.audio import MAX_RATE, MIN_RATE
@@ -37,11 +37,13 @@ class NeuralModel:
         """Staying and leaving are equally likely, since the network has learned how long phones last."""
         size = len(self.phones)
         pairs, numbers = np.unique(self.densities.reshape(-1, 2), axis=0, return_inverse=True)
+        lefts = np.append(self.silence, np.repeat(np.arange(size), PLACES))
         return HmmSet(
             phones=self.phones,
             silence=self.silence,
             noises=(),
-            tying=np.broadcast_to(numbers.reshape(size, size, 1), (len(POSITIONS), size, size, size)),
+            tying=np.broadcast_to(numbers.reshape(size, size, 1), (PLACES, size, size, 1)),
+            neighbours=(lefts, np.zeros_like(lefts)),
             states=pairs[:, [ENTRY]],
             loops=pairs[:, [LOOP]],
             topologies=np.zeros(len(pairs), np.int32),

@@ -51,7 +51,11 @@ class _Live:
     """Samples go through in blocks of fixed sizes however they arrive, so no rounding depends on that."""
 
     def __init__(self, scorer: NeuralScorer) -> None:
-        self._scorer, self._normalize, self._run = scorer, Normalizer(), Run(scorer.model.network)
+        self._scorer, self._normalize, self._run = (
+            scorer,
+            Normalizer(scorer.front_end),
+            Run(scorer.model.network),
+        )
         self._samples, self._before, self._due = np.zeros(0, np.float32), 0.0, FIRST_FRAMES
 
     def feed(self, samples: np.ndarray) -> list[np.ndarray]:
@@ -78,7 +82,7 @@ class _Live:
 
 def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) -> Iterator[np.ndarray]:
     """Blocks of costs for a whole piece."""
-    return map(_costs, Run(network).blocks(Normalizer()(energies_of(samples, front_end))))
+    return map(_costs, Run(network).blocks(Normalizer(front_end)(energies_of(samples, front_end))))
 
 
 def _costs(outputs: np.ndarray) -> np.ndarray:

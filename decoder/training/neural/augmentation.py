@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from decoder.frontend import FrontEnd
 from decoder.sources.neural.features import BANDS, FIRST_FRAMES, STEP, Normalizer, filterbank
 from decoder.training.neural import sounds
 from decoder.training.neural.codecs import TELEPHONE_RATE, through_telephone
@@ -16,7 +17,8 @@ from decoder.training.neural.shards import Clip, as_floats
 # The share of utterances to which each thing happens.
 _LOSSY = 0.75  # Of those that have a lossy copy.
 _PADDED, _REVERBERANT, _NOISY, _TELEPHONE, _MUFFLED = 0.12, 0.18, 0.35, 0.18, 0.07
-_COMPRESSED, _GATED, _UNSTEADY, _STREAMED, _MASKED = 0.15, 0.1, 0.2, 0.35, 0.6
+_COMPRESSED, _GATED, _UNSTEADY, _MASKED = 0.15, 0.1, 0.2, 0.6
+_CLIPPED, _STREAMED = 0.08, 0.35
 
 _FRAME_RATES = (82, 111)  # Fewer frames for a second of speech make it faster.
 _WARP = 0.12
@@ -37,7 +39,9 @@ class Heard(NamedTuple):
 def plain(clip: Clip, rate: int) -> Heard:
     """The clip as a recognizer would hear it."""
     front_end = filterbank(rate)
-    features = Normalizer()(front_end.energies(as_floats(clip.samples), tail=STEP * front_end.width)[0])
+    features = Normalizer(front_end)(
+        front_end.energies(as_floats(clip.samples), tail=STEP * front_end.width)[0]
+    )
     return _heard(features, clip, rate / front_end.hop, 0.0)
 
 
@@ -105,12 +109,18 @@ class Augmenter:
             warp=float(np.exp(random.uniform(-_WARP, _WARP))),
         )
         energies = front_end.energies(self._channel(samples), tail=STEP * front_end.width)[0]
-        energies, normalize = self._processed(energies.astype(np.float32)), Normalizer()
-        first = FIRST_FRAMES if self._happens(_STREAMED) else len(energies)
-        features = np.vstack([normalize(energies[:first]), normalize(energies[first:])])
+        features = self._normalized(self._processed(energies.astype(np.float32)), front_end)
         if self._happens(_MASKED):
             self._mask(features)
         return features, self._rate / front_end.hop
+
+    def _normalized(self, energies: np.ndarray, front_end: FrontEnd) -> np.ndarray:
+        """As a file is, or a stream, or in short stretches that are each like a clip of a word or two."""
+        if self._happens(_CLIPPED):
+            parts = np.array_split(energies, 1 + len(energies) // self._random.integers(35, 90))
+            return np.vstack([Normalizer(front_end)(part) for part in parts])
+        normalize, first = Normalizer(front_end), FIRST_FRAMES if self._happens(_STREAMED) else len(energies)
+        return np.vstack([normalize(energies[:first]), normalize(energies[first:])])
 
     def _channel(self, samples: np.ndarray) -> np.ndarray:
         random, rate = self._random, self._rate

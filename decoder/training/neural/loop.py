@@ -65,6 +65,10 @@ class Course:
     def rounds(self) -> int:
         return math.ceil(self.epochs * len(self.shards) / _SHARDS_IN_ROUND)
 
+    def held_out_batches(self, objective: Objective) -> list[Batch]:
+        heard = [plain(clip, self.sample_rate) for clip in self.held_out.clips()]
+        return objective.batches(heard, np.random.default_rng(self.seed))
+
     def batches(self, number: int, objective: Objective) -> list[Batch]:
         """Those of one round."""
         clips = []
@@ -112,8 +116,7 @@ class Learner:
         """Go through the rounds that remain. The next is prepared while one is learned from."""
         if self.rounds:
             log.info("Resuming after round %d of %d", self.rounds, course.rounds)
-        heard = [plain(clip, course.sample_rate) for clip in course.held_out.clips()]
-        held_out = self._objective.batches(heard, np.random.default_rng(course.seed))
+        held_out = course.held_out_batches(self._objective)
         remaining, losses, saved = range(self.rounds, course.rounds), [], time.monotonic()
         for batches in in_order(lambda n: course.batches(n, self._objective), remaining, jobs, "Training"):
             if batches:

@@ -3,4 +3,4 @@ from tests.sources.cases import Case
 
 
 def case(folder, request):
-    return Case({"model": "en-us", **fox.FILES}, fox.clip(), fox.WORDS, fox.hiss(1), fox.RATE)
+    return Case(fox.FILES, fox.clip(), fox.WORDS, fox.hiss(1), fox.RATE)
