@@ -1,7 +1,9 @@
 """A decoding cascade: the named machines to the right of O, each built when it is first needed."""
 
 import copy
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -11,17 +13,24 @@ from decoder._base.cache import digest
 from decoder._base.text import fold
 from decoder.acoustic.alphabet import STARTS_WORD
 from decoder.acoustic.hmm import Emissions
+from decoder.cascades.grammars import OTHER, Grammar
 from decoder.cascades.settings import Settings
 from decoder.cascades.view import FrameView
 from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.language import NGram, split
 from decoder.language.amendments import with_boosts, with_unigrams
+from decoder.lexicon import Pronunciation
 from decoder.lexicon.additions import Additions
+from decoder.lexicon.matching import match
 from decoder.lexicon.transducer import Lexicon
+from decoder.spoken import Dictionary
+from decoder.spoken.messages import with_phones
 
 if TYPE_CHECKING:
     from decoder.cascades.open_vocabulary import Amendment, OpenVocabulary
+
+log = logging.getLogger(__name__)
 
 
 class Operand(NamedTuple):
@@ -60,6 +69,8 @@ class DecodingCascade:
     """Which of the `CASCADE_SETTINGS` have an effect on it."""
     can_open = False
     """Whether `opened` may succeed, so that words are better added after compiling than before."""
+    grammar: Grammar | None = None
+    """The user's grammar, if M is made from one."""
 
     def __init__(self, language: Callable[[], NGram | Machine], settings: Settings, key: str | None) -> None:
         self._read_language, self.settings, self.key = language, settings, key
@@ -69,11 +80,60 @@ class DecodingCascade:
         """The cascade with these words in D and M, and these boosts in M."""
         changed = copy.copy(self)
         for name in list(vars(changed)):
-            if isinstance(getattr(type(self), name, None), cached_property) and name != "_language":
+            if isinstance(getattr(type(self), name, None), cached_property) and name not in (
+                "_language",
+                "dictionary",
+            ):
                 delattr(changed, name)
         changed.additions = self.additions.joined(additions)
         changed.key = self.key and digest(self.key, additions, self.settings.new_word_cost)
         return changed
+
+    def for_grammar(self, grammar: Grammar) -> Self:
+        """The cascade of a user's grammar, which is the `language` that it was made with."""
+        changed = copy.copy(self)
+        changed.grammar, changed._read_language = grammar, grammar.machine
+        changed.key = self.key and digest(self.key, grammar.digest, self.settings.phone_cost)
+        return changed
+
+    def completed(self, additions: Additions, known: Container[str] = ()) -> tuple[Additions, list[str]]:
+        """The additions with phones for the words that need them, and the words that could not be given any.
+
+        A word that is only boosted needs none if its folded form is `known`. Guesses are logged.
+        """
+        given = {fold(entry.word) for entry in additions.pronunciations if entry.phones}
+        lone = {fold(entry.word) for entry in additions.pronunciations}
+        entries, guessed, lacking = [], [], []
+        for word in additions.words():
+            if (
+                fold(word) in given
+                or (fold(word) in known and fold(word) not in lone)
+                or self.dictionary.has(word)
+            ):
+                continue
+            ways, is_guess = self._new_word(word)
+            entries += ways
+            guessed += ways[:1] * is_guess
+            lacking += [] if ways else [word]
+        if guessed:
+            log.warning("pronounced by rule: %s", with_phones(guessed))
+        return additions.joined(Additions(tuple(entries))), lacking
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        """What pronounces written words in the cascade's phones."""
+        raise NotImplementedError
+
+    def _new_word(self, word: str) -> tuple[list[Pronunciation], bool]:
+        """The pronunciations of a word that the lexicon does not list, and whether they are guesses."""
+        reading = self.dictionary.reading(word)
+        if reading is None:
+            return [], False
+        return self.dictionary.spelled_out(word, reading), self.dictionary.is_guessed(reading)
+
+    def _with_other(self, lexicon: Lexicon) -> Lexicon:
+        """The lexicon with `[unk]` as its last word."""
+        return replace(lexicon, words=Symbols([*lexicon.words, OTHER]))
 
     def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
         """The lexicon of these words, and a summary of those that had to be left out."""
@@ -146,10 +206,13 @@ class DecodingCascade:
     def _matched(self) -> tuple[Lexicon, str | None]:
         language = self._language
         if not isinstance(language, NGram):
-            lexicon, note = self.pronounce(list(language.output_symbols or ())[1:])
-            if note:  # One missing word can change what a grammar means.
-                note += "; sentences with those words cannot be recognized until --words gives their phones"
-            return lexicon, note
+            words = list(language.output_symbols or ())[1:]
+            if self.grammar is None:
+                return self.pronounce(words)
+            given = [entry for entry in self.additions.pronunciations if entry.phones]
+            entries, note = self.grammar.pronunciations(self.dictionary, given)
+            lexicon, _ = match(entries, self.phones, [word for word in words if word != OTHER])
+            return self._with_other(lexicon) if OTHER in words else lexicon, note
         lexicon, note = self.pronounce([*language.words, *self._new_words])
         self.additions.require(lexicon.words, note)
         return lexicon, note

@@ -1,6 +1,7 @@
 """The paper's cascade: phone HMMs, triphone context, lexicon and language model."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,9 @@ from decoder.acoustic import HmmSet
 from decoder.acoustic.alphabet import placed_phones
 from decoder.acoustic.context import Context, context_transducer
 from decoder.acoustic.hmm import hmm_transducer
+from decoder.acoustic.phone_loop import looped_transducer, with_loop_phone
 from decoder.cascades.base import DecodingCascade, Operand, unnamed
+from decoder.cascades.grammars import OTHER
 from decoder.cascades.open_vocabulary import FEWEST_WORDS, Amendment, OpenVocabulary
 from decoder.cascades.settings import Settings
 from decoder.fst import Machine, Symbols, compose, determinize, project, sort_arcs
@@ -20,6 +23,7 @@ from decoder.lexicon.additions import Additions
 from decoder.lexicon.matching import match
 from decoder.lexicon.transducer import Lexicon
 from decoder.lexicon.trigrams import phone_trigrams
+from decoder.spoken import Dictionary
 
 
 class HmmCascade(DecodingCascade):
@@ -28,6 +32,7 @@ class HmmCascade(DecodingCascade):
     names = "ACDM"
     uses = frozenset(
         {"word_penalty", "silence_cost", "noise_cost", "new_word_cost", "transition_scale", "lookahead"}
+        | {"phone_cost"}
     )
     can_open = True
 
@@ -64,15 +69,19 @@ class HmmCascade(DecodingCascade):
             return self.operand_in(self._context, name)
         if name == "D":
             machine = self.lexicon.machine(self.pauses, penalty=self.settings.word_penalty, auxiliary=True)
-            return Operand(machine, placed_phones(self.hmms.phones).ranks, self.lexicon.words)
+            return Operand(machine, placed_phones(self._all_hmms.phones).ranks, self.lexicon.words)
         return super().operand(name)
 
     def operand_in(self, context: Context, name: str) -> Operand:
         """A or C, for these contexts."""
         if name == "C":
-            phones = placed_phones(self.hmms.phones).symbols
+            phones = placed_phones(self._all_hmms.phones).symbols
             return Operand(unnamed(context.machine), context.triphones.ranks, phones)
-        machine, emissions = hmm_transducer(self.hmms, context, scale=self.settings.transition_scale)
+        hmms, scale = self._all_hmms, self.settings.transition_scale
+        if hmms is self.hmms:
+            machine, emissions = hmm_transducer(hmms, context, scale=scale)
+        else:
+            machine, emissions = looped_transducer(hmms, context, scale=scale, cost=self.settings.phone_cost)
         return Operand(unnamed(machine), emissions.ranks, context.triphones.symbols, emissions)
 
     def model(self, name: str) -> Machine:
@@ -81,9 +90,30 @@ class HmmCascade(DecodingCascade):
         return self._phone_model if name == "C" else super().model(name)
 
     @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.read_dictionary(), self.phones)
+
+    def _with_other(self, lexicon: Lexicon) -> Lexicon:
+        """Its one phone is the loop of all the others."""
+        return replace(
+            super()._with_other(lexicon),
+            phones=(*lexicon.phones, OTHER),
+            labels=np.append(lexicon.labels, len(lexicon.words)),
+            costs=np.append(lexicon.costs, 0),
+            offsets=np.append(lexicon.offsets, len(lexicon.spellings) + 1),
+            spellings=np.append(lexicon.spellings, len(lexicon.phones)),
+        )
+
+    @cached_property
+    def _all_hmms(self) -> HmmSet:
+        """The model's HMMs, and the loop of them if a grammar has `[unk]`."""
+        has_loop = self.grammar is not None and OTHER in self.lexicon.words
+        return with_loop_phone(self.hmms, OTHER) if has_loop else self.hmms
+
+    @cached_property
     def _context(self) -> Context:
         trigrams = phone_trigrams(self.lexicon, self.pauses, np.zeros(len(self.lexicon.words)))
-        return context_transducer(self.hmms, trigrams.labels)
+        return context_transducer(self._all_hmms, trigrams.labels)
 
     @cached_property
     def _phone_model(self) -> Machine:

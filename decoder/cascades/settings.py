@@ -17,7 +17,7 @@ MOST_TOKENS = 1 << 40
 STAGE_NAMES = ("triphone", "phone", "word", "rescored")
 CASCADE_SETTINGS = frozenset(
     {"word_penalty", "silence_cost", "noise_cost", "new_word_cost", "transition_scale", "lookahead"}
-    | {"spelling_cost", "sure_margin"}
+    | {"spelling_cost", "sure_margin", "phone_cost"}
 )
 """The settings that only some kinds of cascade use."""
 SCORER_SETTINGS = frozenset(
@@ -46,10 +46,14 @@ class Settings:
     """Wider Gaussians forgive audio that is unlike a model's training data."""
     new_word_cost: float = _setting(9.0, 0, 100)
     """What a word that was added to an n-gram model costs, as a unigram."""
+    phone_cost: float = _setting(3.0, 0, 1e3)
+    """With a grammar, what each phone of other speech costs. Lower values reject more."""
     rejection: float = _setting(math.inf)
     allowance: float = _setting(4.0)
     """A result is withheld if the unscaled acoustic cost of some stretch of it exceeds that of each frame's
     best state by more than `rejection`, plus `allowance` a frame."""
+    ignore_steady: bool = False
+    """Give no words for tones and even noise. It suits any model whose phones are those of speech."""
     spelling_cost: float = _setting(4.5)
     """With a CTC model, what a word outside the lexicon costs besides its tokens. Infinity forbids it."""
     sure_margin: float = _setting(6.0)

@@ -13,20 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decoder._base.cache import code_digest, digest
+from decoder._base.text import fold
 from decoder.alignment.graphs import TextGraphs
 from decoder.alignment.pronouncers import Pronouncer
+from decoder.cascades.base import DecodingCascade
+from decoder.cascades.grammars import OTHER
 from decoder.cascades.settings import CASCADE_SETTINGS, SCORER_SETTINGS
-from decoder.errors import OptionError
-from decoder.frontend.reader import Piece
+from decoder.errors import DecoderError, OptionError
+from decoder.frontend.reader import AudioReader, Piece
 from decoder.fst import Machine
-from decoder.lattice import Lattice, best_words, consensus, determinize, minimize, nbest
+from decoder.lattice import Hypothesis, Lattice, best_words, consensus, determinize, minimize, nbest
 from decoder.lattice.words import only_words
 from decoder.lexicon.additions import Additions
 from decoder.recognition.loading import Loader
+from decoder.recognition.steady import without_steady_words
 from decoder.recognition.transcript import Transcript
 from decoder.search.pipeline import Decoded, Pipeline
 from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile, Scorer, check_size
+from decoder.spoken.messages import placed
 
 log = logging.getLogger(__name__)
 
@@ -64,10 +69,12 @@ class Engine:
         self._cascade_key, self._additions = cascade.key, self._loader.additions(cascade.phones)
         later = self._additions
         if any(later) and (options.grammar is not None or not cascade.can_open):
-            cascade, later = cascade.with_additions(later), Additions()  # A grammar may need them to compile.
+            self._additions = self._completed(cascade, later, ())
+            cascade, later = cascade.with_additions(self._additions), Additions()  # A grammar may need them.
         self.pipeline = Pipeline(cascade, settings, self.scorer.frame_rate, quiet=self._loader.is_stock)
         if any(later):
-            self.pipeline = self.pipeline.with_additions(later)
+            self._additions = self._completed(cascade, later, self.pipeline.stages[-1].symbols)
+            self.pipeline = self.pipeline.with_additions(self._additions)
         self._warned = threading.Lock()  # Taken for good by the one warning about a profile.
         self._warn_of_idle_settings()
 
@@ -82,6 +89,7 @@ class Engine:
         changed = copy.copy(self)
         for derived in ("fingerprint", "_pronouncer"):
             vars(changed).pop(derived, None)
+        additions = self._completed(self.pipeline.cascade, additions, self.pipeline.stages[-1].symbols)
         changed.pipeline = self.pipeline.with_additions(additions)
         changed.options = replace(self.options, additions=self.options.additions.joined(additions))
         changed._additions = self._additions.joined(additions)
@@ -99,19 +107,28 @@ class Engine:
         decoded = self.pipeline.decode(
             lambda: scorer.piece_costs(piece), alternatives=self.needs_lattice(wanted)
         )
-        found = self.transcript(
-            decoded, wanted, start=piece.start, duration=len(samples) / scorer.sample_rate
-        )
+        duration = len(samples) / scorer.sample_rate
+        found = self.transcript(decoded, wanted, start=piece.start, duration=duration)
+        found = self.believed(found, samples, piece.start)
         if not decoded.num_frames:  # No path could end, but nothing was left unfinished either.
             return replace(found, partial=False)
         runs_to_the_end = found.words and found.end - found.words[-1].end < _LAST_FRAMES
         return replace(found, partial=True) if runs_to_the_end and self.reader.ends_loud(samples) else found
 
+    def believed(self, transcript: Transcript, samples: np.ndarray, start: float) -> Transcript:
+        """Without the words that are rejected or imagined. `samples` begin `start` seconds into the recording."""
+        if self.settings.ignore_steady and isinstance(self.reader, AudioReader):
+            transcript = without_steady_words(transcript, samples, self.reader.audio_rate, start)
+        return replace(transcript, words=()) if transcript.rejected else transcript
+
     def needs_lattice(self, wanted: Wanted) -> bool:
         return any(wanted) or self.settings.consensus
 
     def transcript(self, decoded: Decoded, wanted: Wanted, *, start: float, duration: float) -> Transcript:
-        """Read the results off the lattices of a piece that begins `start` seconds into its recording."""
+        """Read the results off the lattices of a piece that begins `start` seconds into its recording.
+
+        One that is rejected still has its words, which `believed` takes away.
+        """
         settings, alternatives = self.settings, self.needs_lattice(wanted)
         *earlier, last = self._lattices(decoded, wanted, start)
         belief = {"scale": settings.posterior_scale, "doubt": settings.doubt}
@@ -121,15 +138,17 @@ class Engine:
         words = consensus(last, **belief) if settings.consensus else best.words
         if alternatives and not wanted.confidence:
             words = [word._replace(confidence=math.nan) for word in words]
-        listed = wanted.nbest and not decoded.rejected
+        grammar, said = self.pipeline.cascade.grammar, [word.word for word in best.words]
+        is_other = grammar is not None and set(said) == {OTHER}
+        rejected = decoded.rejected or is_other
         return Transcript(
-            words=() if decoded.rejected else tuple(words),
-            rejected=decoded.rejected,
+            words=tuple(words),
+            rejected=rejected,
             cost=best.cost,
-            partial=last.partial,
+            partial=last.partial or bool(grammar and said and not is_other and grammar.is_unfinished(said)),
             start=start,
             duration=duration,
-            nbest=tuple(nbest(last, wanted.nbest, **belief)) if listed else (),
+            nbest=self._nbest(last, wanted.nbest, belief) if wanted.nbest and not rejected else (),
             lattices=(*earlier, self._attributed(last)) if wanted.lattices else (),
         )
 
@@ -162,6 +181,27 @@ class Engine:
         weights = costs.ravel() / self.settings.lm_weight
         finals = np.append(np.full(len(costs), np.inf), 0)
         return Machine.from_arcs(frames, frames + 1, columns + 1, columns + 1, weights, finals)
+
+    def _nbest(self, lattice: Lattice, count: int, belief: dict[str, float]) -> tuple[Hypothesis, ...]:
+        """With a grammar, only its own sentences may follow the best string."""
+        if (grammar := self.pipeline.cascade.grammar) is None:
+            return tuple(nbest(lattice, count, **belief))
+        best, *others = nbest(lattice, 2 * count + 2, **belief)
+        strings = ((each, [word.word for word in each.words]) for each in others)
+        return (
+            best,
+            *(each for each, said in strings if set(said) - {OTHER} and not grammar.is_unfinished(said)),
+        )[:count]
+
+    def _completed(self, cascade: DecodingCascade, additions: Additions, known: Iterable[str]) -> Additions:
+        """The additions, with phones for every word that is neither in the lexicon nor `known`."""
+        completed, lacking = cascade.completed(additions, set(map(fold, known)))
+        if lacking:
+            where = placed(lacking, filter(None, [self.options.words]), self.options.encoding)
+            raise DecoderError(
+                f"cannot add {where}, which cannot be pronounced; give each the model's phones"
+            )
+        return completed
 
     def _scorer_for(self, samples: np.ndarray, profile: Profile | None) -> Scorer:
         if not self.scorer.adapts:

@@ -1,5 +1,6 @@
 """From a model's name, the user's own files and settings, to a source with its lexicon and its M."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
@@ -8,6 +9,7 @@ from typing import Any
 
 from decoder._base.cache import digest, file_digest
 from decoder.cascades.base import DecodingCascade
+from decoder.cascades.grammars import Grammar
 from decoder.cascades.settings import Settings
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import Machine
@@ -51,7 +53,13 @@ class Loader:
 
     def cascade(self, settings: Settings) -> DecodingCascade:
         """The cascade without the added words. None of its machines is built yet."""
-        return self.source.cascade(self.lexicon(), self.language(), settings)
+        options, language = self.options, self.language()
+        cascade = self.source.cascade(self.lexicon(), language, settings)
+        if options.grammar is None or language is None or not isinstance(given := language.read(), Machine):
+            return cascade
+        path = Path(options.grammar) if isinstance(options.grammar, str | PathLike) else None
+        has_rivals = options.settings.get("rejection") != math.inf
+        return cascade.for_grammar(Grammar(given, has_rivals, path, options.encoding))
 
     def lexicon(self) -> DeferredLexicon | None:
         if (path := self._file("lexicon", self.options.lexicon)) is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.errors import OptionError
 from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.steady import MARGIN
 from decoder.recognition.transcript import Transcript
 from decoder.sources.source import Endpoints
 
@@ -45,6 +46,8 @@ class Stream:
         self._convert, self._scorer = engine.reader.converter(sample_rate), engine.scorer.start()
         self._finished = False
         self._recent: list[np.ndarray] = []  # The latest frames' costs.
+        self._samples: list[np.ndarray] = []  # All but the first `_dropped`, if the engine needs them.
+        self._dropped = 0
         self._start = 0  # The frame at which the phrase began.
         self._begin(0)
 
@@ -56,19 +59,21 @@ class Stream:
         self._check_open()
         if chunk is None:
             raise OptionError("give the next samples; `finish` ends the stream")
-        return self._search_through(self._scorer.feed(self._convert(chunk)))
+        return self._search_through(self._scorer.feed(self._kept(self._convert(chunk))))
 
     def partial(self) -> Transcript:
         """The best guess at the phrase that has not ended yet. Its words may still change."""
         self._check_open()
-        return replace(self._transcript(_WORDS_ONLY), partial=True)
+        return replace(self._believed(self._transcript(_WORDS_ONLY)), partial=True)
 
     def finish(self) -> list[Transcript]:
         """End the stream, and return its last phrases."""
         self._check_open()
         self._finished = True
-        phrases = self._search_through([*self._scorer.feed(self._convert(None)), *self._scorer.finish()])
-        phrases.append(self._transcript(self._wanted))
+        phrases = self._search_through(
+            [*self._scorer.feed(self._kept(self._convert(None))), *self._scorer.finish()]
+        )
+        phrases.append(self._believed(self._transcript(self._wanted)))
         return [phrase for phrase in phrases if phrase.words]
 
     def _check_open(self) -> None:
@@ -105,9 +110,24 @@ class Stream:
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
         overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
         length = self._search.num_frames - overlap
+        phrase = self._believed(phrase)
         self._start += length
         self._begin(overlap)
         return replace(phrase, duration=round(length * self._frame, 6)) if phrase.words else None
+
+    def _kept(self, samples: np.ndarray) -> np.ndarray:
+        if self._engine.settings.ignore_steady:
+            self._samples.append(samples.copy())
+        return samples
+
+    def _believed(self, phrase: Transcript) -> Transcript:
+        """The phrase as the user gets it. The samples that no later phrase needs are let go."""
+        scorer, rate = self._engine.scorer, self._engine.scorer.sample_rate
+        first = max(self._start * scorer.hop - round(MARGIN * rate), 0)
+        last = (self._start + self._search.num_frames) * scorer.hop
+        whole = self._samples[0] if len(self._samples) == 1 else np.concatenate(self._samples or [[]])
+        self._samples, self._dropped = [whole[first - self._dropped :]], first
+        return self._engine.believed(phrase, self._samples[0][: last - first], first / rate)
 
     def _transcript(self, wanted: Wanted) -> Transcript:
         engine, start = self._engine, round(self._start * self._frame, 6)

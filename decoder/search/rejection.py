@@ -1,11 +1,12 @@
-"""Telling speech that a grammar does not cover from speech that it does.
+"""Telling a sentence that is partly wrong from one that was said.
 
-A grammar forces some sentence on any audio. But the wrong one has a stretch in which its states score far
-worse than the best state of each frame, which is what a model free to say anything would reach.
+A grammar's rivals compete with a sentence as a whole, so many right words can make up for a wrong one. But
+that word is a stretch in which the states score far worse than the best state of each frame.
 """
 
 import numpy as np
 
+from decoder.cascades.grammars import OTHER
 from decoder.lattice import Lattice, best_path
 
 
@@ -17,5 +18,7 @@ def misfit(lattice: Lattice, floors: np.ndarray, allowance: float) -> float:
     arcs = best_path(lattice)
     starts, ends = lattice.frames[lattice.sources[arcs]], lattice.frames[lattice.targets[arcs]]
     excess = lattice.acoustic[arcs] - (floors[ends] - floors[starts]) - allowance * (ends - starts)
+    if OTHER in lattice.symbols:  # It claims nothing about what was said.
+        excess[lattice.labels[arcs] == lattice.symbols.index(OTHER)] = 0
     running = np.append(0, np.cumsum(excess))
     return float((running - np.minimum.accumulate(running)).max())

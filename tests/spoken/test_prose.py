@@ -10,7 +10,7 @@ import soundfile
 from decoder import Aligner
 from decoder.corpus import read_corpus
 from decoder.language import read_ngram
-from recipes.numerals import shifts
+from recipes.benchmarks.numerals import shifts
 from tests.corpus import fox
 from tests.spoken.flite import RATE
 

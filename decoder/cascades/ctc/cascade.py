@@ -16,6 +16,7 @@ from decoder.acoustic.tokens import Tokens, is_wide
 from decoder.cascades.base import DecodingCascade, Operand, word_loop
 from decoder.cascades.ctc.unknown_words import SPELLED, UnknownWords
 from decoder.cascades.ctc.view import CtcView
+from decoder.cascades.grammars import OTHER
 from decoder.cascades.settings import Settings
 from decoder.cascades.view import FrameView
 from decoder.fst import Machine, Symbols
@@ -24,6 +25,7 @@ from decoder.language import NGram, split
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.matching import match
 from decoder.lexicon.transducer import Lexicon
+from decoder.spoken.dictionary import Dictionary, Spellings
 
 CTC_SETTINGS = Settings(
     lm_weight=0.5,
@@ -35,6 +37,7 @@ CTC_SETTINGS = Settings(
     lattice_beam=16.0,
     stage_beam=20.0,
     posterior_scale=0.5,
+    phone_cost=5.0,
 )
 """The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
 
@@ -48,7 +51,9 @@ class CtcCascade(DecodingCascade):
     """
 
     names = "ADM"
-    uses = frozenset({"word_penalty", "new_word_cost", "spelling_cost", "sure_margin", "lookahead"})
+    uses = frozenset(
+        {"word_penalty", "new_word_cost", "spelling_cost", "sure_margin", "lookahead", "phone_cost"}
+    )
 
     def __init__(
         self,
@@ -74,13 +79,20 @@ class CtcCascade(DecodingCascade):
     def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
         given = [entry for entry in self.additions.pronunciations if entry.phones]
         spell, entries = Speller(self.tokens), list(self._entries)
-        unlisted = {entry.word for entry in self.additions.pronunciations} - {e.word for e in given + entries}
-        for word in sorted(unlisted) if entries else vocabulary:
+        for word in () if entries else vocabulary:
             entries += [Pronunciation(word, way) for way in spell(word)]
         lexicon, note = match(entries, self.tokens.names, vocabulary, given)
         if note and not self._dictionary:
             note = note.replace("have no pronunciation", "cannot be spelled in the tokens")
         return lexicon, note
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self._entries, self.phones) if self._entries else Spellings(Speller(self.tokens))
+
+    def _new_word(self, word: str) -> tuple[list[Pronunciation], bool]:
+        spelled = [Pronunciation(word, way) for way in Speller(self.tokens)(word)]
+        return (spelled, False) if spelled else super()._new_word(word)
 
     def views(self, words: Symbols) -> Callable[[], FrameView]:
         return partial(CtcView, UnknownWords(self.tokens, words, self.token_cost), self.settings.sure_margin)
@@ -127,9 +139,11 @@ class CtcCascade(DecodingCascade):
             arcs.append(
                 (after, np.where(columns == tokens.gap, 0, after), label_of(columns, BETWEEN), 0, 0.0)
             )
-        if self._spells_out:
-            past = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names))
-            entry = past * auxiliary
+        entry = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names)) * auxiliary
+        if self.grammar is not None and OTHER in self.lexicon.words:
+            arcs.append((np.arange(1 + auxiliary), opened, entry, self.lexicon.words.index(OTHER), 0.0))
+            arcs += self._any_tokens(opened, inside, after)
+        elif self._spells_out:
             arcs += [
                 (np.arange(1 + auxiliary), opened, entry, SPELLED, self._spelling_cost + self._penalty),
                 *self._spelling_arcs(opened, inside, after),
@@ -137,6 +151,17 @@ class CtcCascade(DecodingCascade):
         sources, targets, inputs, outputs, weights = columns_of(arcs)
         finals = np.append(plain.finals, [0, np.inf, np.inf])
         return Machine.from_arcs(sources, targets, inputs, outputs, weights, finals)
+
+    def _any_tokens(self, opened: int, inside: int, after: int) -> list[tuple]:
+        """The arcs that read a grammar's `[unk]`, which may be several words."""
+        letters, cost = np.array(self.tokens.letters), self.settings.phone_cost
+        inner = letters if self.tokens.gap is None else np.append(letters, self.tokens.gap)
+        return [
+            (opened, after, label_of(letters, SINGLE), 0, cost),
+            (opened, inside, label_of(letters, BEGINS), 0, cost),
+            (inside, inside, label_of(inner, INSIDE), 0, cost),
+            (inside, after, label_of(letters, ENDS), 0, cost),
+        ]
 
     def _spelling_arcs(self, opened: int, inside: int, after: int) -> Iterator[tuple]:
         """The arcs that read a spelled-out word. A token that could join the word before prefers to."""

@@ -1,6 +1,6 @@
 """Measure letter-to-sound on a tenth of a lexicon's words, which training does not see.
 
-    python -m recipes.letter_to_sound [LEXICON]
+    python -m recipes.benchmarks.letter_to_sound [LEXICON]
 
 A word is wrong if its best guess is none of its pronunciations. Stress digits are ignored.
 """

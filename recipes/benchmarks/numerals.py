@@ -1,6 +1,6 @@
 """Put numerals back into transcripts that spell their numbers out, and see how far the other words move.
 
-python -m recipes.numerals CORPUS...
+python -m recipes.benchmarks.numerals CORPUS...
 """
 
 import sys

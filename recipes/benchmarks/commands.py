@@ -1,6 +1,6 @@
 """Measure how well a grammar hears its own sentences, and how seldom it hears them in anything else.
 
-    python -m recipes.commands CORPORA [--model NAME] [--development] [--hours H]
+    python -m recipes.benchmarks.commands CORPORA [--model NAME] [--development] [--hours H]
 
 CORPORA holds `fsdd`, `an4` and `librispeech`. Settings are chosen with --development, which takes FSDD's
 takes 5 to 9, AN4's training speakers and `bench`, in place of the three test sets.
