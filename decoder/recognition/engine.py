@@ -116,7 +116,7 @@ class Engine:
         return replace(found, partial=True) if runs_to_the_end and self.reader.ends_loud(samples) else found
 
     def believed(self, transcript: Transcript, samples: np.ndarray, start: float) -> Transcript:
-        """Without the words that are rejected or imagined. `samples` begin `start` seconds into the recording."""
+        """Without rejected or imagined words. `samples` begin `start` seconds into the recording."""
         if self.settings.ignore_steady and isinstance(self.reader, AudioReader):
             transcript = without_steady_words(transcript, samples, self.reader.audio_rate, start)
         return replace(transcript, words=()) if transcript.rejected else transcript
