@@ -1,20 +1,20 @@
 """A phone whose HMM is a loop of all the others, and which therefore matches any speech.
 
-To C and D it is one more noise, so its neighbours take it for silence. Inside it, each phone has the HMM
-that it most often has after the phone before. That is exact for left biphones, and it keeps the loop to a few
-thousand states for triphones.
+To C and D it is one more noise, so its neighbours take it for silence. Inside it, a phone's HMM depends on
+the phone before, which is exact for left biphones. All triphones would make the loop too slow, so a phone has
+only its commonest HMM there and the one that it has before a pause. The loop's first phone has all its HMMs.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from decoder.acoustic.alphabet import BETWEEN, INSIDE, PLACES, label_of, phone_and_place
+from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, label_of, phone_and_place
 from decoder.acoustic.context import Context
 from decoder.acoustic.hmm import Emissions, hmm_transducer
 from decoder.acoustic.hmm_set import HmmSet
 from decoder.fst import Machine, trim
-from decoder.fst.assembly import assembled
+from decoder.fst.assembly import assembled, columns_of
 
 
 def with_loop_phone(hmms: HmmSet, name: str) -> HmmSet:
@@ -37,18 +37,16 @@ def looped_transducer(
 ) -> tuple[Machine, Emissions]:
     """`hmm_transducer` for a set from `with_loop_phone`. Each phone in the loop costs `cost`.
 
-    The loop begins and ends with speech, and may hold pauses.
+    The first costs twice that, or a word of two phones could never be far ahead of the loop. The loop begins
+    and ends with speech, and may hold pauses.
     """
     own = len(hmms.phones) - 1
     label = int(np.flatnonzero(phone_and_place(context.starts)[0] == own)[0])
     speech = np.setdiff1d(np.arange(own), [hmms.silence, *hmms.noises])
-    members = np.append(label_of(hmms.silence, BETWEEN), label_of(speech, INSIDE))  # The pause is member 0.
-    count, known = len(members), len(context.hmms)
-    # The loop's models are those of each member after each member, and then of each as the loop's first.
-    lefts, centres = np.divmod(np.r_[1 : count * count, 1:count], count)
-    is_first = np.arange(len(lefts)) >= count * count - 1
+    lefts, centres, used = _loop_models(hmms, speech)
+    count, known, is_first = len(speech) + 1, len(context.hmms), lefts < 0
     more = context._replace(
-        hmms=np.append(context.hmms, _usual_hmms(hmms, members)[lefts, centres]),
+        hmms=np.append(context.hmms, used),
         starts=np.append(context.starts, np.where(is_first, context.starts[label], 0)),
         triphones=context.triphones._replace(symbols=None),
     )
@@ -63,7 +61,7 @@ def looped_transducer(
     entered = models[entering]
     sources[entering] = np.where(is_first[entered], 0, hubs[lefts[entered]])
     outputs[entering] = np.where(is_first[entered], label, 0)
-    weights[entering] += cost
+    weights[entering] += cost * (1 + is_first[entered])
     targets[leaving] = ends[centres[models[leaving]]]
     kept = models != label - known
     arcs = [
@@ -75,9 +73,20 @@ def looped_transducer(
     return machine.replace(output_symbols=context.triphones.symbols), emissions
 
 
-def _usual_hmms(hmms: HmmSet, members: np.ndarray) -> np.ndarray:
-    """For each placed phone and each after it, the second's commonest HMM over the third."""
+def _loop_models(hmms: HmmSet, speech: np.ndarray) -> np.ndarray:
+    """Rows of the member before, the member itself, and its HMM. The member before the loop's first is -1.
+
+    Member 0 is the pause, and the others are the phones of `speech`.
+    """
     as_left, as_right = hmms.neighbour_classes
-    choices = hmms.hmms_of(as_left[members][:, None, None], members[:, None], as_right[members])
+    pause = label_of(hmms.silence, BETWEEN)
+    inside, begins, ends = (np.append(pause, label_of(speech, place)) for place in (INSIDE, BEGINS, ENDS))
+    lefts, centres = np.indices((len(inside), len(inside)))
+    choices = hmms.hmms_of(as_left[inside][:, None, None], inside[:, None], as_right[inside])
     votes = (choices[..., None] == choices[..., None, :]).sum(axis=-1)
-    return np.take_along_axis(choices, votes.argmax(axis=-1)[..., None], -1)[..., 0]
+    usual = np.take_along_axis(choices, votes.argmax(axis=-1)[..., None], -1)
+    lasts = hmms.hmms_of(as_left[inside][:, None], ends, as_right[pause])
+    firsts = hmms.hmms_of(as_left[pause], begins, as_right[inside][:, None])
+    groups = [(lefts, centres, usual), (lefts, centres, lasts), (-1, centres, firsts)]
+    rows = np.unique(np.column_stack(columns_of(tuple(map(np.ravel, group)) for group in groups)), axis=0)
+    return rows[(rows[:, 0] > 0) | (rows[:, 1] > 0)].T

@@ -18,7 +18,7 @@ import numpy as np
 from decoder._base.cache import digest, file_digest
 from decoder._base.text import fold
 from decoder.errors import DecoderError
-from decoder.fst import Machine, Symbols, remove_epsilons, sort_arcs, trim
+from decoder.fst import Machine, Symbols, compose, remove_epsilons, sort_arcs, trim
 from decoder.fst.assembly import arcs_leaving, assembled, extended
 from decoder.language.network import finish
 from decoder.lexicon import Pronunciation
@@ -122,6 +122,7 @@ class Grammar:
             ends = np.flatnonzero(np.isfinite(given.finals))
             arcs.append((ends, given.start, 0, 0, given.finals[ends]))
         machine = extended(given.replace(inputs=labels, outputs=labels), arcs)
+        machine = compose(machine, _never_twice(words.index(OTHER), len(words)))
         return finish(machine.replace(input_symbols=words, output_symbols=words), keep_weights=False)
 
     def _readings(self, dictionary: Dictionary) -> Iterator[tuple[str, Reading | None]]:
@@ -148,3 +149,10 @@ class Grammar:
         return bool(
             trim(assembled([tuple(c[kept] for c in columns)], machine.finals, start=machine.start)).num_arcs
         )
+
+
+def _never_twice(label: int, size: int) -> Machine:
+    """The acceptor of the strings of labels below `size` in which this one does not follow itself."""
+    others = np.setdiff1d(np.arange(1, size), label)
+    arcs = [(0, 0, others, others, 0.0), (1, 0, others, others, 0.0), (0, 1, label, label, 0.0)]
+    return assembled(arcs, np.zeros(2))

@@ -37,7 +37,7 @@ CTC_SETTINGS = Settings(
     lattice_beam=16.0,
     stage_beam=20.0,
     posterior_scale=0.5,
-    phone_cost=5.0,
+    phone_cost=4.0,
 )
 """The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
 
@@ -157,8 +157,8 @@ class CtcCascade(DecodingCascade):
         letters, cost = np.array(self.tokens.letters), self.settings.phone_cost
         inner = letters if self.tokens.gap is None else np.append(letters, self.tokens.gap)
         return [
-            (opened, after, label_of(letters, SINGLE), 0, cost),
-            (opened, inside, label_of(letters, BEGINS), 0, cost),
+            (opened, after, label_of(letters, SINGLE), 0, 2 * cost),
+            (opened, inside, label_of(letters, BEGINS), 0, 2 * cost),
             (inside, inside, label_of(inner, INSIDE), 0, cost),
             (inside, after, label_of(letters, ENDS), 0, cost),
         ]
