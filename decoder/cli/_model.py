@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from decoder.cli._groups import Command, with_group
 from decoder.cli._options import Encoding, option
 from decoder.errors import OptionError
+from decoder.sources import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from decoder.sources.options import LoadOptions
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 def _load_options(
     *,
-    model: Annotated[str, option("NAME|DIR", "A ready model, or a model folder.")] = "en-us",
+    model: Annotated[str, option("NAME|DIR", "A ready model, or a model folder.")] = DEFAULT_MODEL,
     lexicon: Annotated[str | None, option("FILE", "Pronunciations, in place of the model's.")] = None,
     lm: Annotated[str | None, option("FILE", "An ARPA or lm.bin n-gram, in place of the model's.")] = None,
     grammar: Annotated[
@@ -30,7 +32,9 @@ def _load_options(
     symbols: Annotated[str | None, option("FILE", "The graph's words.txt, if not beside it.")] = None,
     transitions: Annotated[str | None, option("FILE", "For a Kaldi HCLG: show-transitions' output.")] = None,
     encoding: Encoding = None,
-    preset: Annotated[str | None, option("NAME", "Tuned settings; en-us has fast and accurate.")] = None,
+    preset: Annotated[
+        str | None, option("NAME", "Tuned settings; the ready models have fast and accurate.")
+    ] = None,
     order: Annotated[str | None, option("ORDER", "integrated, lazy, staged, or such as '(O(ACD))M'.")] = None,
     beam: Annotated[float | None, option("COST", "Wider is slower, and loses fewer paths.")] = None,
     changes: Annotated[
@@ -63,9 +67,14 @@ def _load_options(
 SCORE_OPTIONS = ("tokens", "blank", "frame_rate", "graph", "symbols", "transitions")
 
 
-def with_model_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
-    """Give a command the options above, less some, in place of its parameter `options`."""
-    return with_group("options", _load_options, without=without)
+def with_model_options(
+    *, without: tuple[str, ...] = (), model: str = DEFAULT_MODEL
+) -> Callable[[Command], Command]:
+    """Give a command the options above, less some, in place of its parameter `options`.
+
+    `model` is the default of --model.
+    """
+    return with_group("options", partial(_load_options, model=model), without=without)
 
 
 def _settings(changes: list[str]) -> dict[str, Any]:

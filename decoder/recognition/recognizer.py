@@ -16,6 +16,7 @@ from decoder.lexicon.additions import additions_of
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.stream import PAUSE, Stream
 from decoder.recognition.transcript import Transcript, joined
+from decoder.sources import DEFAULT_MODEL
 from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile
 
@@ -32,7 +33,7 @@ class Recognizer:
     @classmethod
     def load(
         cls,
-        model: StrPath = "en-us",
+        model: StrPath = DEFAULT_MODEL,
         *,
         lexicon: StrPath | None = None,
         lm: StrPath | NGram | None = None,

@@ -11,6 +11,7 @@ from decoder.errors import OptionError, StrPath
 from decoder.fst import Machine
 from decoder.language import NGram
 from decoder.lexicon.additions import Additions
+from decoder.sources import DEFAULT_MODEL
 from decoder.sources.folder import ready_models
 
 _PATHS = ("model", "lexicon", "lm", "grammar", "words", "tokens", "graph", "symbols", "transitions")
@@ -20,7 +21,7 @@ _PATHS = ("model", "lexicon", "lm", "grammar", "words", "tokens", "graph", "symb
 class LoadOptions:
     """The arguments of `Recognizer.load`. Another process can be sent them, in place of the engine."""
 
-    model: StrPath = "en-us"
+    model: StrPath = DEFAULT_MODEL
     lexicon: StrPath | None = None
     lm: StrPath | NGram | None = None
     grammar: StrPath | Sequence[str] | Machine | None = None

@@ -9,6 +9,7 @@ from decoder.cascades.foreign import GRAPH_SETTINGS, ForeignCascade
 from decoder.cascades.settings import Settings
 from decoder.errors import OptionError
 from decoder.search.stages import SearchStage
+from decoder.sources import ALIGNING_MODEL
 from decoder.sources.matrix.scorer import MatrixScorer
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import CtcSource, DeferredLanguage, DeferredLexicon, Source
@@ -18,7 +19,8 @@ FRAME_RATE = 50.0
 
 
 def load_matrix_source(options: LoadOptions) -> Source:
-    options.refuse("is for audio, and does not go with --tokens or --graph", "model", "preset")
+    given = ("preset",) if options.model == ALIGNING_MODEL else ("model", "preset")  # That is a default too.
+    options.refuse("is for audio, and does not go with --tokens or --graph", *given)
     rate = FRAME_RATE if options.frame_rate is None else options.frame_rate
     if not isinstance(rate, Real) or not 1 <= rate <= 10_000:
         raise OptionError(f"the frame rate must be from 1 to 10,000 frames a second, not {rate!r}")
