@@ -27,8 +27,10 @@ def command(
 ) -> None:
     """Print words with their phones, as lines of a lexicon. Those that it lacks are pronounced by rule."""
     from decoder._base.text import read_fields
+    from decoder.recognition.dictionaries import load_dictionary
+    from decoder.sources.options import LoadOptions
 
-    dictionary = _dictionary(model, lexicon, encoding)
+    dictionary = load_dictionary(LoadOptions(model=model, lexicon=lexicon, encoding=encoding))
     typed = (word for _, fields in read_fields("-", encoding) for word in fields)
     guessed, failed = [], False
     for word in (word for given in words for word in (typed if given == "-" else given.split())):
@@ -51,20 +53,6 @@ def command(
         log.info("Guessed by letter-to-sound: %s", some(guessed))
     if failed:
         raise typer.Exit(1)
-
-
-def _dictionary(model: str, lexicon: str | None, encoding: str | None) -> "Dictionary":
-    from decoder.lexicon import read_lexicon
-    from decoder.recognition.loading import Loader
-    from decoder.sources.folder import find_file, find_model
-    from decoder.sources.options import LoadOptions
-    from decoder.spoken import Dictionary
-
-    options = LoadOptions(model=model, encoding=encoding)
-    if path := find_file(lexicon, "lexicon") if lexicon else find_model(model).files.get("lexicon"):
-        return Dictionary(read_lexicon(path, encoding=options.encoding_of(lexicon)))
-    loader = Loader(options)  # The model holds its words in some other form.
-    return loader.source.pronouncer(loader.lexicon(), loader.settings()).dictionary
 
 
 def _ways(dictionary: "Dictionary", word: str, n: int, by_rule: bool) -> "list[tuple[Pronunciation, bool]]":

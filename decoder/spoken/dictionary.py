@@ -12,6 +12,7 @@ from decoder.lexicon.matching import phone_numbers
 from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import is_note, parts_of, trimmed, unaccented, visible
 from decoder.spoken.english import initials, reading_of
+from decoder.spoken.entries import CachedEntries
 from decoder.spoken.letters import LetterToSound
 from decoder.spoken.numbers import SMALL
 from decoder.spoken.readings import Reading, either, phrases, restricted, words_in
@@ -28,12 +29,21 @@ class Dictionary:
     """
 
     def __init__(self, pronunciations: Iterable[Pronunciation], phones: Sequence[str] | None = None) -> None:
-        self._entries: dict[str, list[Pronunciation]] = defaultdict(list)
+        entries = defaultdict(list)
         for pronunciation in pronunciations:
-            self._entries[fold(pronunciation.word)].append(pronunciation)
+            entries[fold(pronunciation.word)].append(pronunciation)
+        self._entries: dict[str, list[Pronunciation]] | CachedEntries = entries
         self._number_of = None if phones is None else phone_numbers(phones)
-        self._rules = LetterToSound(lambda: filter(self._is_usable, chain(*self._entries.values())))
+        self._rules = LetterToSound(lambda: filter(self._is_usable, chain(*entries.values())))
         self._guesses: dict[str, list[Pronunciation]] = {}
+
+    @staticmethod
+    def cached(read: Callable[[], Iterable[Pronunciation]], key: str) -> "Dictionary":
+        """One that opens at once after its first use. `key` is a digest of what `read` reads."""
+        dictionary = Dictionary(())
+        dictionary._entries = entries = CachedEntries(read, key)
+        dictionary._rules = LetterToSound(read, entries.key)
+        return dictionary
 
     def find(self, word: str) -> list[Pronunciation]:
         """The lexicon's own pronunciations of the word."""

@@ -11,6 +11,7 @@ import threading
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,10 +49,11 @@ class LetterToSound:
     """Pronounces words as the given ones are pronounced. Threads may share it.
 
     Nothing is read or trained until the first word is asked for. The model is then kept in the cache.
+    With a `key`, which is a digest of the pronunciations, later runs find it without reading them.
     """
 
-    def __init__(self, pronunciations: Callable[[], Iterable[Pronunciation]]) -> None:
-        self._pronunciations, self._lock = pronunciations, threading.Lock()
+    def __init__(self, pronunciations: Callable[[], Iterable[Pronunciation]], key: str | None = None) -> None:
+        self._pronunciations, self._key, self._lock = pronunciations, key, threading.Lock()
         self._model: _Model | None = None
 
     def pronounce(self, word: str, n: int = 1) -> list[Pronunciation]:
@@ -82,7 +84,7 @@ class LetterToSound:
     def _trained(self) -> _Model:
         with self._lock:
             if self._model is None:
-                self._model = _load(self._pronunciations())
+                self._model = _load(self._pronunciations, self._key)
             return self._model
 
 
@@ -97,12 +99,22 @@ def _within(letters: str, known: dict[str, list[int]]) -> str:
     return "".join(letter for letter in "".join(forms) if letter in known or letter.isalnum())
 
 
-def _load(pronunciations: Iterable[Pronunciation]) -> _Model:
+def _entries(pronunciations: Iterable[Pronunciation]) -> list[tuple[str, tuple[str, ...]]]:
     words = (entry for entry in pronunciations if len(entry.word) <= MAX_LETTERS and not is_note(entry.word))
     entries = sorted({(_letters(entry.word), entry.phones) for entry in words if entry.word and entry.phones})
-    entries = entries[:: 1 + len(entries) // _MOST_ENTRIES]
+    return entries[:: 1 + len(entries) // _MOST_ENTRIES]
+
+
+def _load(read: Callable[[], Iterable[Pronunciation]], key: str | None) -> _Model:
+    """Lexicons with the same entries share a model, so a `key` leads only to the digest of those."""
+    entries = cache(lambda: _entries(read()))
     code = [file_digest(Path(__file__).with_stem(name)) for name in ("letters", "graphones")]
-    stored = cached("letters", digest(entries, code), lambda: _train(entries))
+
+    def named() -> store.Stored:
+        return store.Stored("digest", 1, {"digest": digest(entries(), code)}, {})
+
+    name = (named() if key is None else cached("digest", digest(key, code), named)).meta["digest"]
+    stored = cached("letters", name, lambda: _train(entries()))
     labels = defaultdict(list)
     for label, (letter, _) in enumerate(stored.meta["graphones"], 1):
         labels[letter].append(label)
