@@ -29,10 +29,19 @@ class Paths(NamedTuple):
     """Live tokens, summed over the positions."""
 
     def lattice(
-        self, beam: float, max_arcs: int, *, symbols: Symbols, lm_weight: float, frame_rate: float, stage: str
+        self,
+        beam: float,
+        max_arcs: int,
+        *,
+        symbols: Symbols,
+        lm_weight: float,
+        frame_rate: float,
+        stage: str,
+        merge_timings: bool = False,
     ) -> Lattice:
         """The paths within `beam` of the best, or fewer if those need more than `max_arcs`."""
-        positions, arcs, _ = find_spans(self.nodes, self.ends, len(self.axis.frames) - 1, beam, max_arcs)
+        last = len(self.axis.frames) - 1
+        positions, arcs, _ = find_spans(self.nodes, self.ends, last, beam, max_arcs, merge_timings)
         arcs = arcs[np.argsort(arcs["source"], kind="stable")]
         starts, ends = positions[arcs["source"]], positions[arcs["target"]]
         acoustic = arcs["acoustic"] + (self.axis.acoustic[ends] - self.axis.acoustic[starts])

@@ -21,6 +21,7 @@ from decoder.search.orders import parse_order
 from decoder.search.paths import Paths
 from decoder.search.rejection import misfit
 from decoder.search.stages import SearchStage
+from decoder.search.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,7 @@ class Pipeline:
         self.settings, self.frame_rate = settings, frame_rate
         self.cascade, self._plain, self._additions = cascade, self.stages, Additions()
         self._new_view = cascade.views(self.stages[-1].symbols)
+        self.vocabulary = Vocabulary(cascade, self.stages)
         self._derived: dict[tuple, Settings] = {}  # Checking settings takes as long as a short search.
         if (note := self.stages[0].note) and not quiet:
             log.warning("%s", note)
@@ -84,6 +86,7 @@ class Pipeline:
             )
         changed = copy.copy(self)
         changed.stages, changed._additions = [stage], additions
+        changed.vocabulary = Vocabulary(self.cascade, [stage])
         return changed
 
     def machines(self) -> tuple[Machine, ...]:
@@ -95,7 +98,7 @@ class Pipeline:
         """Those of the `given` settings that this order has no use for."""
         names = [stage.name for stage in self.stages]
         idle = {"order"} if len(self.cascade.names) == 1 else set()
-        idle |= {"stage_beam", "determinize", "minimize"} if len(names) == 1 else set()
+        idle |= {"stage_beam", "merge_timings", "determinize", "minimize"} if len(names) == 1 else set()
         idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam"}
         absent = {stage: own for stage, own in given.get("stages", {}).items() if stage not in names}
         return [
@@ -158,7 +161,7 @@ class Pipeline:
         return self._derived[key]
 
     def _lattice(self, paths: Paths, stage: SearchStage, settings: Settings) -> Lattice:
-        seconds = paths.axis.frames[-1] / self.frame_rate
+        seconds, is_last = paths.axis.frames[-1] / self.frame_rate, stage is self.stages[-1]
         lattice = paths.lattice(
             settings.lattice_beam,
             max(_FEWEST_ARCS, int(min(2 * settings.max_density * (seconds + 0.01), 1 << 26))),
@@ -166,10 +169,11 @@ class Pipeline:
             lm_weight=settings.lm_weight,
             frame_rate=self.frame_rate,
             stage=stage.name,
+            merge_timings=settings.merge_timings and not is_last and settings.lattice_beam < np.inf,
         )
         if settings.lattice_beam:
             lattice = prune(lattice, settings.lattice_beam, max_density=settings.max_density)
-        if stage is self.stages[-1]:
+        if is_last:
             return lattice
         if settings.determinize:
             lattice = determinize(lattice, settings.lattice_beam)

@@ -22,6 +22,15 @@ from decoder.search.orders import Tree, leaves, written
 _BUILDERS = ("_base", "fst", "acoustic", "lexicon", "language", "cascades", "search")
 
 
+def cached_part(
+    cascade: DecodingCascade, kind: str, tree: Tree, build: Callable[[], store.Stored]
+) -> store.Stored:
+    """Something of this `kind` that is made from the machines in `tree`."""
+    if cascade.key is None:
+        return build()
+    return cache.cached(kind, cache.digest(cascade.key, tree, cache.code_digest(*_BUILDERS)), build)
+
+
 class SearchStage:
     """One pruned join: of O's side with the block `tree`, and if `lazy`, with M as well."""
 
@@ -29,7 +38,7 @@ class SearchStage:
         self.tree = tree
         self._cascade, self._last = cascade, "M" if lazy else leaves(tree)[-1]
         self.name = "rescored" if tree == "M" else cascade.unit(self._last)
-        stored = self._cached("open-graph" if lazy else "graph", tree, lambda: self._compile(lazy))
+        stored = cached_part(cascade, "open-graph" if lazy else "graph", tree, lambda: self._compile(lazy))
         self.graph = self._whole_graph = Graph.from_arrays(stored.arrays)
         self.symbols = Symbols(store.unpack_strings(stored.arrays["symbols"]))
         self._is_open: bool = stored.meta["open"]
@@ -38,7 +47,9 @@ class SearchStage:
         self._amendment: Amendment | None = None
         self.note: str | None = stored.meta["note"]
         self.lazy = (
-            Graph.from_arrays(self._cached("difference", "M", self._difference).arrays) if lazy else NO_GRAPH
+            Graph.from_arrays(cached_part(cascade, "difference", "M", self._difference).arrays)
+            if lazy
+            else NO_GRAPH
         )
 
     def with_additions(self, additions: Additions) -> "SearchStage | None":
@@ -58,14 +69,11 @@ class SearchStage:
 
     @cached_property
     def _model(self) -> Machine:
-        stored = self._cached("acceptor", self._last, lambda: stored_machine(self._cascade.model(self._last)))
+        stored = cached_part(
+            self._cascade, "acceptor", self._last, lambda: stored_machine(self._cascade.model(self._last))
+        )
         model = unpack_machine(stored.meta, stored.arrays)
         return self._amendment.applied(model) if self._amendment else model
-
-    def _cached(self, kind: str, tree: Tree, build: Callable[[], store.Stored]) -> store.Stored:
-        if self._cascade.key is None:
-            return build()
-        return cache.cached(kind, cache.digest(self._cascade.key, tree, cache.code_digest(*_BUILDERS)), build)
 
     def _compile(self, lazy: bool) -> store.Stored:
         cascade = self._cascade
