@@ -1,7 +1,8 @@
 """The `decoder` command.
 
-Each public module here is one subcommand: its `command` is a function, or a Typer group. These modules
-import the library inside their functions, so that `--help` does not wait for numpy and numba.
+Each public module here is one subcommand: its `command` is a function, or a Typer group. A function may
+come with a `PARSER`, its Typer class. These modules import the library inside their functions, so that
+`--help` does not wait for numpy and numba.
 """
 
 import importlib
@@ -85,9 +86,10 @@ def _application() -> typer.Typer:
     )
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
-            command = importlib.import_module(f"{__name__}.{module.name}").command
+            found = importlib.import_module(f"{__name__}.{module.name}")
+            command = found.command
             if isinstance(command, typer.Typer):
                 application.add_typer(command, name=module.name, no_args_is_help=True)
             else:
-                application.command(module.name)(command)
+                application.command(module.name, cls=getattr(found, "PARSER", None))(command)
     return application

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from decoder.cli._groups import repeated
 from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Scheduler, jobs_option, option
 
@@ -19,20 +20,12 @@ _LISTS = ("--orders", "--beams")
 
 
 class _WithLists(TyperGroup):
-    """Reads `--beams 8 10` as `--beams 8 --beams 10`. A list ends at the next option."""
+    """Lets `--orders` and `--beams` take several values."""
 
     allow_interspersed_args = True
 
     def parse_args(self, context: Any, arguments: list[str]) -> list[str]:
-        spread: list[str] = []
-        flag = ""
-        for argument in arguments:
-            if argument.startswith("-"):
-                flag = argument.partition("=")[0]
-            elif flag in _LISTS and spread[-1] != flag:
-                spread.append(flag)
-            spread.append(argument)
-        return super().parse_args(context, spread)
+        return super().parse_args(context, repeated(arguments, _LISTS))
 
 
 command = typer.Typer(cls=_WithLists, subcommand_metavar=" ", rich_markup_mode=None)

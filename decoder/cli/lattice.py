@@ -1,6 +1,5 @@
 """`decoder lattice`: inspect, change, convert and picture lattices."""
 
-import json
 import logging
 import math
 import sys
@@ -12,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from decoder.cli._groups import with_group
-from decoder.cli._options import Encoding, Json, Output, nbest_option, option, output_option, protect_inputs
+from decoder.cli._browsing import search, view
+from decoder.cli._lattices import Lexicon, Model, Reference, Scale, finish, report, with_one_stage
+from decoder.cli._options import Json, Output, nbest_option, option, output_option, protect_inputs
 from decoder.cli.lm import read_model
 from decoder.errors import DecoderError, OptionError
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from decoder.lattice.collection import Collection, Entry
 
 log = logging.getLogger(__name__)
-command = typer.Typer(help="Inspect, prune, rescore, convert and picture lattices.")
+command = typer.Typer(help="Inspect, search, prune, rescore, convert and picture lattices.")
 _CONSENSUS_BEAM = 20.0
 
 
@@ -30,6 +30,7 @@ class Format(StrEnum):
     decoder = "decoder"
     htk = "htk"
     kaldi = "kaldi"
+    kaldi_binary = "kaldi-binary"
     openfst = "openfst"
 
 
@@ -40,54 +41,32 @@ class Picture(StrEnum):
     pdf = "pdf"
 
 
-Scale = Annotated[float, option("X", "On costs, when they become posteriors; below 1 evens them out.")]
 Target = Annotated[Path | None, output_option("PATH", "A file, or a folder for many lattices.")]
 Written = Annotated[Format | None, typer.Option(help="[default: by the ending of -o, or htk]")]
-Reference = Annotated[str | None, option("WORDS", "What was said.  [default: from the utterance's folder]")]
-_SOURCE = "A lattice file in any format, an utterance's folder from --lattices, or a folder of those."
-
-
-def _collection(
-    *,
-    source: Annotated[Path, typer.Argument(metavar="LATTICE", help=_SOURCE)],
-    id: Annotated[str | None, option("ID", "Only this utterance.", "--id")] = None,
-    stage: Annotated[
-        str | None, option("NAME", "A folder's stage, or its number.  [default: the last]")
-    ] = None,
-    symbols: Annotated[
-        Path | None, option("FILE", "A words.txt, for Kaldi and OpenFst files with numbers as labels.")
-    ] = None,
-    encoding: Encoding = None,
-) -> "Collection":
-    from decoder.lattice.collection import Collection
-
-    return Collection(source, id=id, stage=stage, table=symbols, encoding=encoding)
-
-
-_one_stage = with_group("collection", _collection)
-_all_stages = with_group("collection", _collection, without=("stage",))
 
 
 @command.command()
-@_all_stages
+@with_one_stage
 def info(collection: "Collection", as_json: Json = False) -> None:
-    """List each stage's size, density in arcs a second, best cost and best path."""
+    """List each stage's size, density in arcs a second, best cost and best path; or only one --stage's."""
     from decoder.lattice import best_words
+
+    every = collection.take_every_stage() or collection.stage is None
 
     def describe(entry: "Entry") -> list[dict[str, Any]]:
         return [
             {"id": entry.id, "stage": lattice.stage, "states": lattice.num_states, "arcs": lattice.num_arcs}
             | {"seconds": lattice.duration, "density": round(lattice.density, 1), "partial": lattice.partial}
             | {"cost": _number((best := best_words(lattice)).cost), "text": best.text}
-            for lattice in entry.lattices()
+            for lattice in (entry.lattices() if every else [entry.lattice])
         ]
 
-    _report([row for rows in collection.each(describe) for row in rows], as_json)
-    _exit(collection)
+    report([row for rows in collection.each(describe) for row in rows], as_json)
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def nbest(
     collection: "Collection",
     n: Annotated[int, nbest_option("How many word strings.")] = 10,
@@ -110,51 +89,60 @@ def nbest(
         for rank, one in enumerate(found, 1):
             if as_json:
                 row = {"id": id, "rank": rank, "cost": _number(one.cost), "text": one.text}
-                _report([row | {"words": [word._asdict() for word in one.words]}], as_json)
+                report([row | {"words": [word._asdict() for word in one.words]}], as_json)
             else:
                 print(id if consensus or n == 1 else f"{id}-{rank}", *one.text.split())
-    _exit(collection)
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def oracle(
     collection: "Collection",
     reference: Reference = None,
     text: Annotated[
         Path | None, option("FILE", "References, in any form that `decoder score` takes.")
     ] = None,
+    model: Model = None,
+    lexicon: Lexicon = None,
     as_json: Json = False,
 ) -> None:
-    """Count the word errors of the best path, and of the path closest to the reference."""
-    from decoder import lattice
+    """Count the errors of the best path, and of the path closest to the reference.
+
+    In a triphone or phone stage they are errors of phones, against any pronunciation of the reference.
+    """
     from decoder.corpus import read_transcripts
+    from decoder.corpus.oracles import Oracles
 
     texts = read_transcripts(text, encoding=collection.encoding) if text else {}
-    seconds = []
+    oracles, seconds = Oracles(model, lexicon, collection.encoding), []
 
     def score(entry: "Entry") -> dict[str, Any]:
         given = reference, texts.get(entry.id), entry.stages.reference if entry.stages else None
         if (said := next((one for one in given if one is not None), None)) is None:
             raise DecoderError("no reference; give --reference WORDS, or --text FILE with this ID")
-        closest = lattice.oracle(entry.lattice, said)
-        best = lattice.oracle(entry.lattice.select(lattice.best_path(entry.lattice)), said)
+        row = oracles.row(entry, said)
         seconds.append(entry.lattice.duration)
-        counts = {"words": closest.length, "errors": best.errors, "oracle_errors": closest.errors}
-        return {"id": entry.id, **counts, "arcs": entry.lattice.num_arcs, "text": " ".join(closest.words)}
+        return row
 
-    _report(rows := list(collection.each(score)), as_json)
-    total = {key: sum(row[key] for row in rows) for key in ("words", "errors", "oracle_errors", "arcs")}
-    if total["words"] and not as_json:
-        wer, least = (total[key] / total["words"] for key in ("errors", "oracle_errors"))
-        density = f", {total['arcs'] / sum(seconds):,.0f} a second" if sum(seconds) else ""
-        arcs = f"{total['arcs'] / total['words']:,.1f} arcs a word{density}"
-        print(f"WER {wer:.1%}, oracle WER {least:.1%}; {arcs}")
-    _exit(collection)
+    rows = list(collection.each(score))
+    for unit, rate in (("word", "WER"), ("phone", "PER")):
+        own = [(row, length) for row, length in zip(rows, seconds, strict=True) if row["unit"] == unit]
+        heads = {key: key for key in rows[0] if as_json or key != "unit"} if own else {}
+        heads |= {} if as_json else {"words": f"{unit}s"}
+        report([{head: row[key] for key, head in heads.items()} for row, _ in own], as_json)
+        total = {key: sum(row[key] for row, _ in own) for key in ("words", "errors", "oracle_errors", "arcs")}
+        if total["words"] and not as_json:
+            best, least = (total[key] / total["words"] for key in ("errors", "oracle_errors"))
+            length = sum(length for _, length in own)
+            density = f", {total['arcs'] / length:,.0f} a second" if length else ""
+            arcs = f"{total['arcs'] / total['words']:,.1f} arcs a {unit}{density}"
+            print(f"{rate} {best:.1%}, oracle {rate} {least:.1%}; {arcs}")
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def prune(
     collection: "Collection",
     beam: Annotated[float, option("COST", "Keep the paths within this cost of the best.")] = math.inf,
@@ -165,7 +153,7 @@ def prune(
     output: Target = None,
     format: Written = None,
 ) -> None:
-    """Drop the unlikely paths."""
+    """Drop the unlikely paths of one stage, or with --stage all of every stage."""
     from decoder import lattice
 
     if beam == math.inf and max_density is None and not determinize:
@@ -178,12 +166,12 @@ def prune(
         return lattice.prune(given, beam, max_density=max_density)
 
     protect_inputs(output, collection.inputs)
-    collection.rewrite(pruned, output, format)
-    _exit(collection)
+    collection.rewrite(pruned, output, format, every=collection.take_every_stage())
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def rescore(
     collection: "Collection",
     lm: Annotated[str | None, option("FILE", "The new n-gram model, or a ready model such as en-us.")] = None,
@@ -209,8 +197,9 @@ def rescore(
     unknown: set[str] = set()
 
     def rescored(given: "Lattice") -> "Lattice":
+        result = lattice.rescore(given, new, lm_weight=lm_weight, word_penalty=word_penalty, old_lm=old)
         unknown.update(unknown_words(given, new) if new else ())
-        return lattice.rescore(given, new, lm_weight=lm_weight, word_penalty=word_penalty, old_lm=old)
+        return result
 
     if output or format:
         collection.rewrite(rescored, output, format, append=True)
@@ -222,11 +211,11 @@ def rescore(
     if unknown:
         message = "%s lacks %d of the words, such as %s; each is scored as <unk>, or else costs %g"
         log.warning(message, lm, len(unknown), ", ".join(sorted(unknown)[:5]), UNKNOWN_COST)
-    _exit(collection)
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def convert(
     collection: "Collection",
     output: Target = None,
@@ -235,18 +224,18 @@ def convert(
         float | None, option("HZ", "Frames a second in a Kaldi file.  [default: 100]")
     ] = None,
 ) -> None:
-    """Write lattices in our format (.lat), HTK's (.slf), Kaldi's text (.txt) or OpenFst's (.fst)."""
+    """Write lattices in our format (.lat), HTK's (.slf), Kaldi's (.txt, lat.1.gz) or OpenFst's (.fst)."""
     if frame_rate is not None and not 1e-3 <= frame_rate <= 1e6:
         raise OptionError(f"the frame rate must be from 0.001 to 1,000,000, not {frame_rate}")
     protect_inputs(output, collection.inputs)
     collection.rewrite(
         lambda given: replace(given, frame_rate=frame_rate or given.frame_rate), output, format
     )
-    _exit(collection)
+    finish(collection)
 
 
 @command.command()
-@_one_stage
+@with_one_stage
 def draw(
     collection: "Collection",
     output: Output = None,
@@ -269,72 +258,12 @@ def draw(
     data = picture(drawing, kind, smaller="give a smaller --max-arcs")
     with writing(output) if output else nullcontext(sys.stdout.buffer) as file:
         file.write(data)
-    _exit(collection)
+    finish(collection)
 
 
-@command.command()
-@_all_stages
-def view(
-    collection: "Collection",
-    output: Output = None,
-    audio: Annotated[
-        Path | None, option("FILE", "The recording.  [default: from the utterance's folder]")
-    ] = None,
-    reference: Reference = None,
-    start: Annotated[float | None, option("SECONDS", "Show from here in the recording.")] = None,
-    end: Annotated[float | None, option("SECONDS", "Show up to here.")] = None,
-    scale: Scale = 1.0,
-) -> None:
-    """Make one offline HTML page: the spectrogram, and every stage's lattice under it."""
-    from decoder import lattice
-    from decoder._base.files import write_text
-
-    if output is None and sys.stdout.isatty():
-        raise OptionError("name the page, as in -o lattice.html")
-    entry = collection.only()
-    if entry.stages:
-        reference = entry.stages.reference if reference is None else reference
-        if audio is None and (audio := entry.stages.audio) and not audio.is_file():
-            log.warning("%s is gone, so the page has no sound; name the recording with --audio", audio)
-            audio = None
-    protect_inputs(output, [*collection.inputs, audio])
-    page = lattice.view(
-        entry.lattices(), title=entry.id, audio=audio, reference=reference, start=start, end=end, scale=scale
-    )
-    if output:
-        write_text(output, page)
-    else:
-        sys.stdout.write(page)
-    _exit(collection)
-
-
-def _exit(collection: "Collection") -> None:
-    if collection.failures:
-        raise typer.Exit(1)
+command.command()(view)
+command.command()(search)
 
 
 def _number(cost: float) -> float | None:
     return round(cost, 3) if math.isfinite(cost) else None
-
-
-def _report(rows: list[dict[str, Any]], as_json: bool) -> None:
-    """Print JSON lines, or aligned columns under a header."""
-    if as_json:
-        for row in rows:
-            print(json.dumps(row, ensure_ascii=False))
-    elif rows:
-        table = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        sides = [str.ljust if isinstance(value, str) else str.rjust for value in rows[0].values()]
-        for line in table:
-            print(
-                "  ".join(
-                    side(cell, width) for side, cell, width in zip(sides, line, widths, strict=True)
-                ).rstrip()
-            )
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)

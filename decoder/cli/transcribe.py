@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decoder.cli._dumps import Detail, Lattices, StageNames, WithStages, dump_of, prepare
 from decoder.cli._interrupts import interruptible
 from decoder.cli._messages import about
 from decoder.cli._model import with_model_options
@@ -30,12 +31,14 @@ if TYPE_CHECKING:
     from decoder.corpus import Utterance
     from decoder.corpus.transcription import Request, Tally
     from decoder.frontend.audio import Recording
+    from decoder.recognition.dump import Dump
     from decoder.recognition.stream import Stream
     from decoder.recognition.transcript import Transcript
     from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
 
+PARSER = WithStages
 _SECONDS_FOR_LAST_WORDS = 0.7  # Ctrl-C also stops the recorder, which ends the stream.
 
 
@@ -67,7 +70,9 @@ def command(
     format: Annotated[Format | None, typer.Option(help="[default: text, or by the ending of -o]")] = None,
     output: Destination = None,
     nbest: Annotated[int, nbest_option("Give the N best texts.", min=0, max=100_000)] = 0,
-    lattices: Annotated[Path | None, option("DIR", "Write each stage's lattice here.")] = None,
+    lattices: Lattices = None,
+    lattice_detail: Detail = None,
+    stages: StageNames = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     allow_commands: AllowCommands = False,
@@ -78,7 +83,8 @@ def command(
     pause: Annotated[float | None, option("SECONDS", "The silence that ends a phrase on a pipe.")] = None,
 ) -> None:
     """Print what was said. With -o, a run that was stopped resumes when it is started again."""
-    run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, lattices)
+    dump = dump_of(lattices, lattice_detail, stages)
+    run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, dump)
     if "-" in inputs:
         if len(inputs) > 1 or scheduler:
             raise OptionError("- is a live stream; give it alone, and without --scheduler")
@@ -98,7 +104,7 @@ class _Run:
     format: Format
     path: str | None
     nbest: int
-    lattices: Path | None
+    lattices: "Dump | None"
 
     @property
     def request(self) -> "Request":
@@ -131,8 +137,9 @@ class _Run:
         place, whole = output.beside(".resume"), False
         journal = Journal(place) if place else None
         try:
+            prepare(self.lattices, engine := Engine(self.options), utterances)
             run = Transcription(
-                Engine(self.options),
+                engine,
                 utterances,
                 self.request,
                 on_error=failures.utterance,
@@ -165,7 +172,7 @@ class _Run:
         from decoder.corpus.output import LINE_FORMATS, Output
         from decoder.frontend.audio import Recording, check_rate
         from decoder.frontend.pipes import read_pipe
-        from decoder.lattice import write_stages
+        from decoder.recognition.dump import StageWriter
         from decoder.recognition.engine import Engine
         from decoder.recognition.recognizer import Recognizer
         from decoder.recognition.stream import PAUSE
@@ -177,7 +184,8 @@ class _Run:
         whole = Utterance("stdin", Path("-"))
         protect_corpus(self.path, self.options, [], [])
         output = Output(self.format, self.path, [whole], nbest=self.nbest)
-        recognizer = Recognizer(Engine(self.options))
+        prepare(self.lattices, engine := Engine(self.options), [])
+        recognizer = Recognizer(engine)
         name = "standard input"
         recording = Recording(name, *read_pipe(sys.stdin.buffer, name, sample_rate or recognizer.sample_rate))
         stream = recognizer.stream(
@@ -192,7 +200,9 @@ class _Run:
             for number, phrase in enumerate(_listen(stream, recording), 1):
                 id = f"{whole.id}-{number:04}"
                 if self.lattices:
-                    write_stages(self.lattices, id, phrase.lattices, start=phrase.start, end=phrase.end)
+                    with StageWriter(engine, self.lattices) as writer:
+                        writer.add(phrase)
+                        writer.write(id, start=phrase.start, end=phrase.end)
                 yield Utterance(id, whole.audio), [phrase]
 
         if self.format in LINE_FORMATS:

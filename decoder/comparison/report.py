@@ -1,6 +1,5 @@
 """The files of a comparison: JSON, CSV, and one self-contained page with plots."""
 
-import io
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -8,28 +7,32 @@ from html import escape
 from pathlib import Path
 
 from decoder._base.files import write_text
+from decoder.comparison.findings import conclusion, differing, notes, warnings
+from decoder.comparison.plots import as_svg
 from decoder.comparison.results import RELATIVE_TOLERANCE, TOLERANCE, Comparison, Row
-from decoder.comparison.tables import Table, as_csv, notes, tables
+from decoder.comparison.tables import Table, as_csv, tables
+from decoder.corpus.scoring import align_words
 from decoder.errors import StrPath
 
-_PLOTTED = {
-    "wer": "Word errors (%)",
-    "oracle_wer": "Oracle word errors (%)",
-    "search_errors": "Search errors (utterances)",
-    "peak_mb": "Peak memory (MB)",
-}
+_MOST_UTTERANCES = 100
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #222; max-width: 70em; margin: 2em auto; padding: 0 1em }
 h2 { font-size: 1.1em; margin-top: 2em } svg { width: 100%; height: auto } div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .2em .5em; text-align: right; border-bottom: 1px solid #ddd }
-th:first-child, td:first-child { text-align: left } p { overflow-wrap: anywhere }
+th:first-child, td:first-child { text-align: left } p, li { overflow-wrap: anywhere }
+.conclusion { font-size: 1.15em; padding: .6em .9em; border-left: 4px solid #2458a6; background: #eef3fb }
+summary { cursor: pointer } mark { background: #fde0e0; color: #a01616 }
+.texts { width: 100%; white-space: normal; overflow-wrap: anywhere } .texts td { border: 0 }
+.texts :is(th, td) { text-align: left; vertical-align: top } .texts th { padding-top: 1em; font-weight: 600 }
+.texts td:first-child { width: 20%; color: #566070 } .texts td:nth-child(2) { white-space: nowrap }
 """
 _KEY = f"""Times are CPU seconds, without compiling kernels; RTF is decoding time over the audio's length.
 A search error is an utterance that costs more than the best that any row found, by over {TOLERANCE:g} plus
-{RELATIVE_TOLERANCE:.3%} of that cost; "in words" counts those whose words differ too. The right words are
-lost at the first stage whose lattice has no path that reads as the reference, and outranked if the last
-lattice has them but not as its best path."""
+{RELATIVE_TOLERANCE:.3%} of that cost; "in words" counts those whose words differ too. Intervals are by
+bootstrap, and p by a paired permutation test; "better" and "worse" count utterances. A word is lost at the
+first stage whose closest path to the reference lacks it, and outranked if the last lattice has it but its
+best path does not."""
 
 
 def save(comparison: Comparison, folder: StrPath) -> None:
@@ -52,12 +55,25 @@ def _page(comparison: Comparison) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>Orders compared</title><style>{_STYLE}</style><h1>Orders compared</h1>",
-        *(f"<p>{escape(line)}</p>" for line in (about, *notes(rows))),
-        _plots(measured) if measured else "",
+        f'<p class="conclusion">{escape(" ".join(conclusion(rows)))}</p><p>{escape(about)}</p>',
+        _folded("Refusals, failures and partial results", notes(rows), "open"),
+        _folded("Warnings", warnings(rows), ""),
+        as_svg(measured) if measured else "",
         *map(_table, tables(rows)),
-        f"<p>{escape(_KEY)}</p></html>\n",
+        f"<p>{escape(_KEY)}</p>",
+        _differences(measured),
+        "</html>\n",
     ]
     return "\n".join(parts)
+
+
+def _folded(title: str, lines: Sequence[str], state: str) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return (
+        f"<details {state}><summary>{title} ({len(lines)})</summary><ul>{items}</ul></details>"
+        if lines
+        else ""
+    )
 
 
 def _table(table: Table) -> str:
@@ -68,33 +84,32 @@ def _table(table: Table) -> str:
     return f"<h2>{escape(table.title)}</h2><div><table>{body}</table></div>"
 
 
-def _plots(rows: Sequence[Row]) -> str:
-    """Each figure against decoding time, as SVG: a line for each order, through its beams."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+def _differences(rows: Sequence[Row]) -> str:
+    found = differing(rows)
+    if not found:
+        return ""
+    count = f"{len(found):,} of {len(rows[0].utterances):,}"
+    first = f"; the {_MOST_UTTERANCES} that differ most are shown" if len(found) > _MOST_UTTERANCES else ""
+    lines = []
+    for id, reference, versions in found[:_MOST_UTTERANCES]:
+        lines.append(f"<tr><th>{escape(id)}</th><th></th><th>{escape(reference or '')}</th></tr>")
+        standard = versions[0].text if reference is None else reference
+        for text, errors, names in versions:
+            cells = escape(", ".join(names)), "" if errors is None else f"{errors:,}", _marked(text, standard)
+            lines.append("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>")
+    marked = (
+        "Each text follows its rows and its number of errors. Words that differ from the reference, or else"
+    )
+    return (
+        f"<h2>Utterances on which the rows differ: {count}{first}</h2>"
+        f'<p>{marked} from the first text, are marked.</p><table class="texts">{"".join(lines)}</table>'
+    )
 
-    names = [name for name in _PLOTTED if any(getattr(row, name) is not None for row in rows)]
-    orders, height = list(dict.fromkeys(row.order for row in rows)), -(-len(names) // 2)
-    figure = Figure(figsize=(10, 3.2 * height + 0.6), layout="constrained")
-    for place, name in enumerate(names, 1):
-        axes = figure.add_subplot(height, 2, place)
-        for number, order in enumerate(orders):
-            own = sorted((row for row in rows if row.order == order), key=lambda row: row.beam or 0)
-            times, values = ([getattr(row, what) for row in own] for what in ("real_time_factor", name))
-            style = {"color": f"C{number}", "marker": "os^Dv<>"[number % 7]}
-            axes.plot(times, values, clip_on=False, label=order, **style)  # type: ignore[arg-type]
-            for row, time, value in zip(own, times, values, strict=True):
-                if value is not None and len(own) > 1:
-                    label = f"{row.beam:g}"
-                    axes.annotate(label, (time, value), (4, 5), textcoords="offset points", size=8)
-        highest = max(getattr(row, name) or 0 for row in rows)
-        axes.set(xlabel="Decoding time / audio time", ylabel=_PLOTTED[name], ylim=(0, 1.15 * highest or 1))
-        axes.set_xlim(0, 1.1 * max(row.real_time_factor or 0 for row in rows))
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        axes.grid(alpha=0.3)
-        axes.spines[["top", "right"]].set_visible(False)
-    title = "Numbers beside the points are beams" if len(rows) > len(orders) else None
-    figure.legend(handles=axes.lines, loc="outside upper center", ncols=5, frameon=False, title=title)
-    drawing = io.StringIO()
-    figure.savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return "<svg" + drawing.getvalue().partition("<svg")[2]
+
+def _marked(text: str, standard: str) -> str:
+    edits = align_words(standard.split(), text.split())
+    return " ".join(
+        word if edit.kind == "correct" else f"<mark>{word}</mark>"
+        for edit in edits
+        for word in [escape(edit.hypothesis or "…")]
+    )

@@ -3,12 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
-from decoder.comparison.losses import FATES
+from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.processes import Answer
 from decoder.corpus import Utterance
+from decoder.corpus.significance import paired_difference, rate_interval
+from decoder.lattice.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
+
+FATES = (CORRECT, OUTRANKED, *STAGE_NAMES, UNKNOWN_WORD)
+"""What may become of a word of a reference. A stage's name means that it was lost there."""
 
 TOLERANCE, RELATIVE_TOLERANCE = 0.01, 1e-5
 """A cost may pass the best by the first, plus the second times the best: the search adds in float32."""
@@ -54,6 +59,19 @@ class Row:
     """How many references were correct, outranked, lost at each stage, or out of the vocabulary."""
     utterances: list[dict[str, Any]] = field(default_factory=list, repr=False)
     """Each one's `id`, `text`, `cost`, `fate` and so on, as in `results.json`."""
+    word_fates: dict[str, int] = field(default_factory=dict)
+    """The same fates, counted for each word of the references on its own."""
+    wer_interval: tuple[float, float] | None = None
+    """The 95% bootstrap interval of `wer`."""
+    against_best: dict[str, Any] | None = None
+    """The fields of a `decoder.corpus.Difference` from the row with the fewest errors, which has None."""
+    warnings: dict[str, int] = field(default_factory=dict)
+    """How often each warning was given while the row was built and measured."""
+
+    @property
+    def name(self) -> str:
+        """The order, and the beam if it is known."""
+        return self.order if self.beam is None else f"{self.order} at beam {self.beam:g}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +91,21 @@ class Comparison:
 def summarize(trials: Sequence[Trial], utterances: Sequence[Utterance], model: dict[str, Any]) -> Comparison:
     whole = [trial.results for trial in trials if not _stop(trial)]
     rivals = [[result for result in results if _finished(result)] for results in zip(*whole, strict=True)]
-    return Comparison(rows=[_row(trial, utterances, rivals) for trial in trials], model=model)
+    rows = [_row(trial, utterances, rivals) for trial in trials]
+    if best := most_accurate(rows):
+        rows = [row if row is best or row.wer is None else _against(row, best) for row in rows]
+    return Comparison(rows=rows, model=model)
+
+
+def most_accurate(rows: Sequence[Row]) -> Row | None:
+    """The row with the fewest word errors, and of several such the fastest."""
+    scored = (row for row in rows if row.wer is not None)
+    return min(scored, key=lambda row: (row.wer, row.real_time_factor or math.inf), default=None)
+
+
+def _against(row: Row, best: Row) -> Row:
+    difference = paired_difference(_counts(row.utterances, "errors"), _counts(best.utterances, "errors"))
+    return replace(row, against_best=asdict(difference))
 
 
 def _stop(trial: Trial) -> Answer | None:
@@ -96,6 +128,8 @@ def _judged(result: Answer, rivals: Sequence[Answer]) -> dict[str, bool]:
 def _row(trial: Trial, utterances: Sequence[Utterance], rivals: Sequence[Sequence[Answer]]) -> Row:
     known: dict[str, Any] = {"order": trial.order, "beam": trial.beam}
     known |= {"build_seconds": trial.build.get("seconds"), "build_peak_mb": trial.build.get("peak_mb")}
+    warnings = (warning for answer in (trial.build, *trial.shares) for warning in answer.get("warnings", ()))
+    known["warnings"] = dict(Counter(warnings))
     if stop := _stop(trial):
         return Row(**known, status=stop["status"], reason=stop["reason"])
     results = [
@@ -110,9 +144,12 @@ def _row(trial: Trial, utterances: Sequence[Utterance], rivals: Sequence[Sequenc
         for place, stage in enumerate(trial.build["stages"])
     ]
     fates = Counter(result.get("fate") for result in decoded)
+    word_fates = sum((Counter(result.get("word_fates")) for result in decoded), Counter[str]())
     return Row(
         **known,
-        wer=_rate(results, "errors"),
+        wer=(wer := _rate(results, "errors")),
+        wer_interval=None if wer is None else rate_interval(_counts(results, "errors")),
+        word_fates={fate: word_fates[fate] for fate in FATES} if word_fates else {},
         oracle_wer=_rate(results, "oracle_errors"),
         search_errors=sum(result["search_error"] for result in results),
         search_errors_in_words=sum(result["search_error_in_words"] for result in results),
@@ -128,9 +165,13 @@ def _row(trial: Trial, utterances: Sequence[Utterance], rivals: Sequence[Sequenc
     )
 
 
-def _rate(results: Sequence[Answer], kind: str) -> float | None:
-    """Over the utterances that have a reference. The words of one that failed count as deletions."""
+def _counts(results: Sequence[Answer], kind: str) -> list[tuple[int, int]]:
+    """The errors and words of each utterance that has a reference. One that failed has only deletions."""
     scored = [result for result in results if result["reference"] is not None]
     lengths = [len(result["reference"].split()) for result in scored]
-    errors = [result.get(kind, length) for result, length in zip(scored, lengths, strict=True)]
+    return [(result.get(kind, length), length) for result, length in zip(scored, lengths, strict=True)]
+
+
+def _rate(results: Sequence[Answer], kind: str) -> float | None:
+    errors, lengths = list(zip(*_counts(results, kind), strict=True)) or [(), ()]
     return 100 * sum(errors) / sum(lengths) if sum(lengths) and None not in errors else None

@@ -158,8 +158,7 @@ class _Plan:
         self._warned: set[str] = set()
 
     def run(self, orders: list[str], beams: Sequence[float]) -> Iterator[Trial]:
-        texts = [entry.text for entry in self._utterances if entry.text is not None]
-        words = sorted({word for text in texts for word in text.split()}) if texts else None
+        words = sorted({word for entry in self._utterances for word in (entry.text or "").split()})
         started = [self._job(number, {"order": order}, words=words) for number, order in enumerate(orders)]
         builds = []
         for order, wait in zip(orders, started, strict=True):

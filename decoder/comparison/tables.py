@@ -7,8 +7,9 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from decoder.cascades.settings import STAGE_NAMES
-from decoder.comparison.losses import CORRECT, FATES, OUTRANKED, UNKNOWN_WORD
-from decoder.comparison.results import Row
+from decoder.comparison.findings import conclusion, notes
+from decoder.comparison.results import FATES, Row
+from decoder.lattice.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
 
 _FIGURES = {
     "WER": ("wer", ".2f"),
@@ -35,31 +36,39 @@ def tables(rows: Sequence[Row]) -> list[Table]:
     figures, sizes = [["order", "beam", *_FIGURES]], [["order", "beam", "stage"]]
     sizes[0] += ["graph states", "graph arcs", "lattice states", "lattice arcs"]
     fates = [["order", "beam", *(_FATE_NAMES.get(fate, f"lost: {fate}") for fate in FATES)]]
+    doubts = [
+        ["order", "beam", "WER", "95% interval", "over the best", "95% interval", "p", "better", "worse"]
+    ]
     for row in rows:
         key = [row.order, _shown(row.beam, "g")]
         cells = [_shown(getattr(row, name), style) for name, style in _FIGURES.values()]
         figures.append([*key, cells[0] if row.status == "ok" else row.status, *cells[1:]])
         sizes += [[*key, stage["name"], *(f"{stage[size]:,}" for size in _SIZES)] for stage in row.stages]
-        if row.fates:
+        if row.wer_interval:
+            doubts.append([*key, f"{row.wer:.2f}", _range(row.wer_interval, ".2f"), *_difference(row)])
+        if row.word_fates:
             possible = _FATE_NAMES.keys() | {stage["name"] for stage in row.stages}
-            fates.append([*key, *(f"{row.fates[fate]:,}" if fate in possible else "-" for fate in FATES)])
+            fates.append(
+                [*key, *(f"{row.word_fates[fate]:,}" if fate in possible else "-" for fate in FATES)]
+            )
     found = [
         Table("Accuracy, time and memory", figures),
+        Table("How sure the error rates are, and each row against the best, by utterance", doubts),
+        Table("What became of the references' words", fates),
         Table("Each stage's graph, and its lattices summed over the corpus", sizes),
-        Table("What became of the right words, in utterances", fates),
     ]
     return [table for table in found if len(table.lines) > 1]
 
 
-def notes(rows: Sequence[Row]) -> list[str]:
-    lines = []
-    for row in rows:
-        if row.reason:
-            lines.append(f"{row.order} {row.status}: {row.reason}")
-        for count, what in ((row.partial, "gave a partial result"), (row.failed, "failed")):
-            if count:
-                lines.append(f"{row.order} at beam {row.beam:g}: {count} of {len(row.utterances)} {what}")
-    return list(dict.fromkeys(lines))
+def _difference(row: Row) -> list[str]:
+    if not (found := row.against_best):
+        return ["-"] * 5
+    figures = f"{found['points']:+.2f}", _range(found["interval"], "+.2f"), f"{found['p_value']:.2g}"
+    return [*figures, f"{found['better']:,}", f"{found['worse']:,}"]
+
+
+def _range(ends: Sequence[float], style: str) -> str:
+    return " to ".join(format(end, style) for end in ends)
 
 
 def _shown(value: float | None, style: str) -> str:
@@ -67,7 +76,7 @@ def _shown(value: float | None, style: str) -> str:
 
 
 def as_text(rows: Sequence[Row]) -> str:
-    blocks = []
+    blocks = ["\n".join(conclusion(rows))]
     for title, lines in tables(rows):
         first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
         padded = ("  ".join([order.ljust(first), *map(str.rjust, cells, widths)]) for order, *cells in lines)
@@ -77,17 +86,21 @@ def as_text(rows: Sequence[Row]) -> str:
 
 def as_csv(rows: Sequence[Row]) -> str:
     """One line a row. The columns are the same whatever the orders."""
-    plain = [field.name for field in fields(Row) if field.name not in ("stages", "fates", "utterances")]
+    plain = [field.name for field in fields(Row)]
+    plain = plain[: plain.index("stages")]
     sizes = [(stage, size) for stage in STAGE_NAMES for size in _SIZES]
     fates = [fate if fate in _FATE_NAMES else f"lost_at_{fate}" for fate in FATES]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*plain, *map("_".join, sizes), *fates])
+    writer.writerow(
+        [*plain, *map("_".join, sizes), *fates, "wer_low", "wer_high", *(f"words_{f}" for f in fates)]
+    )
     for row in rows:
         stages = {stage["name"]: stage for stage in row.stages}
         cells = [getattr(row, name) for name in plain]
         cells += [stages.get(stage, {}).get(size) for stage, size in sizes]
-        writer.writerow(map(_inert, [*cells, *map(row.fates.get, FATES)]))
+        cells += [*map(row.fates.get, FATES), *(row.wer_interval or (None, None))]
+        writer.writerow(map(_inert, [*cells, *map(row.word_fates.get, FATES)]))
     return text.getvalue()
 
 

@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -16,7 +17,6 @@ from typing import Any
 
 import numpy as np
 
-from decoder.comparison.losses import References
 from decoder.comparison.meters import Clock, Compiler, forget_peak, peak_megabytes
 from decoder.corpus import Utterance
 from decoder.corpus.batch import attempt
@@ -27,6 +27,7 @@ from decoder.corpus.utterance import Faulty, Piped
 from decoder.errors import InputError, LimitError, OptionError
 from decoder.frontend.reader import Piece
 from decoder.lattice import oracle
+from decoder.lattice.losses import CORRECT, OUTRANKED, find_losses
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.transcript import joined
 from decoder.sources.options import LoadOptions
@@ -79,9 +80,7 @@ def _build(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
     engine = _ready(job)
     answer = {"seconds": clock() - started, "peak_mb": peak_megabytes(), "beam": engine.settings.beam}
     pipeline = engine.pipeline
-    if job["words"] is not None:
-        references = References.of(pipeline.cascade, pipeline.stages[-1].symbols, job["words"])
-        references.save(Path(job["folder"], "references"))
+    pipeline.vocabulary.pronunciations(job["words"])  # Puts them in the cache, for the decoding processes.
     graphs = [
         {
             "name": stage.name,
@@ -98,12 +97,10 @@ def _decode(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
     engine, started = _ready(job), clock()
     profiles = dict(learn_profiles(engine, enrolments(engine, utterances), jobs=1))
     answer = {"decode_seconds": clock() - started, "peak_mb": peak_megabytes()}
-    path = Path(job["folder"], "references")
-    references = References.load(path) if path.exists() else None
     results = []
     for utterance in utterances:
         profile = profiles.get(utterance.speaker or "")
-        result, error = attempt(_measured, engine, utterance, profile, references, clock)
+        result, error = attempt(_measured, engine, utterance, profile, clock)
         results.append(result or {"error": str(error)})
     return answer | {"utterances": results}
 
@@ -119,7 +116,6 @@ def _measured(
     engine: Engine,
     utterance: Utterance,
     profile: Profile | None,
-    references: References | None,
     clock: Clock,
 ) -> dict[str, Any]:
     forget_peak()  # Scoring the utterance before is no part of decoding.
@@ -136,11 +132,15 @@ def _measured(
         "states": [lattice.num_states for lattice in transcript.lattices],
         "arcs": [lattice.num_arcs for lattice in transcript.lattices],
     }
-    if references is None or utterance.text is None:
+    if utterance.text is None:
         return result
     errors = word_errors(utterance.text, transcript.text)
-    result |= {"errors": errors, "oracle_errors": None, "fate": None}
+    result |= {"errors": errors, "oracle_errors": None, "fate": None, "word_fates": None}
+    said = utterance.text.split()
     with suppress(LimitError):
-        result["oracle_errors"] = oracle(transcript.lattices[-1], utterance.text).errors
-        result["fate"] = references.fate(utterance.text, transcript.text, transcript.lattices)
+        result["oracle_errors"] = oracle(transcript.lattices[-1], said).errors
+    with suppress(LimitError):
+        losses = find_losses(transcript.lattices, said, engine.pipeline.vocabulary.pronunciations(said))
+        whole = OUTRANKED if losses.whole == CORRECT else losses.whole  # Consensus may spoil the best path.
+        result |= {"fate": whole if errors else CORRECT, "word_fates": Counter(losses.fates)}
     return result

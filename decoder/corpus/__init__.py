@@ -5,20 +5,24 @@ from decoder.corpus.listings import read_corpus, read_transcripts
 from decoder.corpus.output import write_transcripts
 from decoder.corpus.pairing import score_files
 from decoder.corpus.scoring import Errors, Score, score
+from decoder.corpus.searching import search_lattices
 from decoder.corpus.significance import Difference
 from decoder.corpus.transcription import transcribe_corpus
 from decoder.corpus.utterance import Utterance
+from decoder.lattice.index import Hit
 
 __all__ = [
     "Difference",
     "Edit",
     "Errors",
+    "Hit",
     "Score",
     "Utterance",
     "read_corpus",
     "read_transcripts",
     "score",
     "score_files",
+    "search_lattices",
     "transcribe_corpus",
     "write_transcripts",
 ]

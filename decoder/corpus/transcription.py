@@ -4,8 +4,8 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -23,8 +23,8 @@ from decoder.corpus.utterance import Utterance, command_of, portable
 from decoder.errors import DecoderError, InputError
 from decoder.frontend.pauses import LONGEST
 from decoder.frontend.reader import Piece
-from decoder.lattice import write_stages
 from decoder.lattice.stored import DESCRIPTION, safe_name
+from decoder.recognition.dump import Dump, StageWriter
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.recognizer import Recognizer, engine_of
 from decoder.recognition.transcript import Transcript, joined
@@ -71,8 +71,7 @@ def _stop(utterance: Utterance, error: DecoderError) -> None:
 class Request(NamedTuple):
     confidence: bool = True
     nbest: int = 0
-    lattices: Path | None = None
-    """The folder that lattices are written to."""
+    lattices: Dump | None = None
 
     @property
     def wanted(self) -> Wanted:
@@ -133,7 +132,8 @@ class Transcription:
     ) -> None:
         self.tally = Tally()
         self._engine, self._utterances, self._on_error = engine, utterances, on_error
-        self._request = request._replace(lattices=request.lattices and request.lattices.absolute())
+        dump = request.lattices
+        self._request = request._replace(lattices=dump and dump._replace(folder=dump.folder.absolute()))
         self._journal, self._jobs, self._scheduler = journal, count_jobs(jobs), scheduler
         self._settings = "" if journal is None else digest(engine.fingerprint, self._request)
         self._failed = -1
@@ -276,8 +276,8 @@ class Transcription:
 
     def _key(self, number: int, input_key: str) -> str:
         """Lattices count as part of a result: if they are gone or were written over, it is made again."""
-        folder, id = self._request.lattices, self._utterances[number].id
-        return digest(input_key, folder and _stamp(folder / safe_name(id) / DESCRIPTION))[:32]
+        dump, id = self._request.lattices, self._utterances[number].id
+        return digest(input_key, dump and _stamp(dump.folder / safe_name(id) / DESCRIPTION))[:32]
 
     def _kept(self, number: int, input_key: str) -> Callable[[], _Decoded] | None:
         if self._journal and (key := self._key(number, input_key)) in self._journal:
@@ -291,25 +291,18 @@ def _decode(engine: Engine, work: _Task, *, request: Request) -> _Decoded:
     if isinstance(task, Piece):
         return _Decoded([engine.decode(task, wanted, profile)])
     pieces, error = [], None
-    with task.open() as recording:
-        try:
-            for transcript in engine.transcribe(recording, wanted, profile=profile):
-                pieces.append(transcript)
-        except InputError as damage:
-            error = damage.with_traceback(None)
-    if request.lattices and not error:
-        audio = None if command_of(task) or engine.options.takes_scores else task.audio
-        lattices = joined(pieces).lattices
-        write_stages(
-            request.lattices,
-            task.id,
-            lattices,
-            audio=audio,
-            start=task.start,
-            end=task.end,
-            reference=task.text,
-        )
-    return _Decoded([replace(piece, lattices=()) for piece in pieces], recording.rate, error)
+    with StageWriter(engine, request.lattices, task.text) if request.lattices else nullcontext() as writer:
+        with task.open() as recording:
+            try:
+                for transcript in engine.transcribe(recording, wanted, profile=profile):
+                    pieces.append(writer.add(transcript) if writer else transcript)
+            except InputError as damage:
+                error = damage.with_traceback(None)
+        if writer and not error:
+            audio = None if command_of(task) or engine.options.takes_scores else task.audio
+            span = {"start": task.start, "end": task.end, "channel": task.channel}
+            writer.write(task.id, audio=audio, speaker=task.speaker, **span)
+    return _Decoded(pieces, recording.rate, error)
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

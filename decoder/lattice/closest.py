@@ -1,18 +1,16 @@
 """The path that is closest to a reference: how good a later stage could be at best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from decoder._base.jit import tight
 from decoder._base.text import fold
-from decoder.errors import LimitError
-from decoder.lattice.lattice import Lattice
-from decoder.lattice.weights import best_costs
-
-MAX_CELLS = 1 << 27
-"""The most states times reference words that the oracle aligns."""
+from decoder.lattice.lattice import Lattice, pieces_of
+from decoder.lattice.matching import Match, Pattern
+from decoder.lattice.units import Pronunciations, has_phones, units_of
+from decoder.lattice.words import Word
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,71 +32,73 @@ class Oracle:
 def oracle(lattice: Lattice, reference: str | Sequence[str]) -> Oracle:
     """The cheapest of the paths with the fewest word errors. Letter case is ignored."""
     spoken = reference.split() if isinstance(reference, str) else reference
-    if lattice.num_states * (len(spoken) + 1) > MAX_CELLS:
-        sizes = f"{lattice.num_states:,} states times {len(spoken):,} words is over {MAX_CELLS:,}"
-        raise LimitError(f"too large for the oracle: {sizes}; prune the lattice, or use shorter utterances")
+    path, numbers, errors, _ = Pattern.of_words(spoken, None).match(lattice, units_of(lattice, as_words=True))
     matches = np.full(len(spoken), -1)
-    forward, backward = best_costs(lattice)
-    if not np.isfinite(backward[0]):
-        return Oracle(errors=len(spoken), length=len(spoken), words=[], path=matches[:0], matches=matches)
-
-    numbers: dict[str, int] = {}
-    wanted = np.array([numbers.setdefault(fold(word), len(numbers) + 1) for word in spoken], np.int64)
-    table = np.zeros(len(lattice.symbols), np.int64)
-    for label in np.flatnonzero(np.bincount(lattice.labels)).tolist():
-        table[label] = label and numbers.get(fold(lattice.symbols[label]), -1)
-    words = table[lattice.labels]
-
-    # Cost breaks ties: it is scaled so that a whole path's is less than one error.
-    with np.errstate(invalid="ignore"):
-        regrets = lattice.costs + backward[lattice.targets] - backward[lattice.sources]
-    usable = np.isfinite(regrets) & np.isfinite(forward[lattice.sources])
-    regrets = np.where(usable, regrets, np.inf) / (1 + 2 * regrets[usable].sum())
-    distances = np.full((lattice.num_states, len(wanted) + 1), np.inf)
-    distances[-1] = np.arange(len(wanted), -1, -1)
-    _distances(lattice.sources, lattice.targets, words, regrets, wanted, distances)
-
-    path, state, done = [], 0, 0
-    while state != lattice.num_states - 1:
-        arcs = np.arange(*lattice.first_arcs[state : state + 2])
-        options = np.full((3, len(arcs)), np.inf)  # Against the next word; inserted; the next word deleted.
-        options[1] = distances[lattice.targets[arcs], done] + (words[arcs] != 0) + regrets[arcs]
-        if done < len(wanted):
-            ahead = distances[lattice.targets[arcs], done + 1]
-            options[0] = np.where(words[arcs], ahead + (words[arcs] != wanted[done]) + regrets[arcs], np.inf)
-            options[2] = distances[state, done + 1] + 1
-        move, place = divmod(int(options.argmin()), len(arcs))
-        if move == 0 and words[arcs[place]] == wanted[done]:
-            matches[done] = arcs[place]
-        if move != 2:
-            path.append(arcs[place])
-            state = lattice.targets[arcs[place]]
-        done += move != 1
+    matches[numbers[numbers >= 0]] = path[numbers >= 0]
     found = [lattice.symbols[label] for label in lattice.labels[path].tolist() if label]
-    errors = int(distances[0, 0])
-    return Oracle(
-        errors=errors, length=len(spoken), words=found, path=np.array(path, np.int64), matches=matches
-    )
+    return Oracle(errors=errors, length=len(spoken), words=found, path=path, matches=matches)
 
 
-@tight
-def _distances(
-    sources: np.ndarray,
-    targets: np.ndarray,
-    words: np.ndarray,
-    regrets: np.ndarray,
-    wanted: np.ndarray,
-    distances: np.ndarray,
-) -> None:
-    """The edit distance between each state's futures and each tail of the reference."""
-    length = len(wanted)
-    for arc in range(len(words) - 1, -1, -1):
-        here, ahead, word = distances[sources[arc]], distances[targets[arc]], words[arc]
-        inserted = (word != 0) + regrets[arc]
-        here[length] = min(here[length], ahead[length] + inserted)
-        for done in range(length):
-            aligned = ahead[done + 1] + (word != wanted[done]) + regrets[arc]
-            here[done] = min(here[done], min(aligned, ahead[done] + inserted))
-        if arc == 0 or sources[arc - 1] != sources[arc]:
-            for done in range(length - 1, -1, -1):
-                here[done] = min(here[done], here[done + 1] + 1)
+def closest_in_words(
+    lattice: Lattice, said: Sequence[str], pronunciations: Pronunciations, heard: Sequence[Word] | None = None
+) -> Match:
+    """The path of any stage that has the fewest word errors, and of those the most words of the reference.
+
+    A long recording's lattice is aligned a piece at a time. The words that were `heard` in the recording tell
+    which words of the reference belong to each piece.
+    """
+    known = pronunciations if has_phones(lattice) else None
+    return _by_pieces(lattice, said, heard, lambda words: Pattern.of_words(words, known, most_matches=True))
+
+
+def closest_in_phones(
+    lattice: Lattice, said: Sequence[str], pronunciations: Pronunciations, heard: Sequence[Word] | None = None
+) -> Match:
+    """The path of a triphone or phone lattice that has the fewest phone errors; see `closest_in_words`."""
+    return _by_pieces(lattice, said, heard, lambda words: Pattern.of_phones(words, pronunciations))
+
+
+def divided(said: Sequence[str], heard: Sequence[Sequence[str]]) -> list[slice]:
+    """The part of a reference that belongs to each piece, by edit distance to the words heard in them."""
+    numbers: dict[str, int] = {}
+    wanted = np.array([numbers.setdefault(fold(word), len(numbers)) for word in said], int)
+    pieces = [[numbers.get(fold(word), -1) for word in piece] for piece in heard]
+    before = _distances(wanted, pieces[:-1])
+    after = _distances(wanted[::-1], [piece[::-1] for piece in pieces[:0:-1]])[::-1]
+    cuts = [int(np.argmin(one + other[::-1])) for one, other in zip(before, after, strict=True)]
+    return [slice(*ends) for ends in pairwise([0, *np.maximum.accumulate(cuts).tolist(), len(said)])]
+
+
+def _distances(wanted: np.ndarray, pieces: Sequence[Sequence[int]]) -> list[np.ndarray]:
+    """After each piece, the edit distance between the words so far and each beginning of `wanted`."""
+    row = places = np.arange(len(wanted) + 1, dtype=np.int32)
+    rows = []
+    for piece in pieces:
+        for word in piece:
+            paired, row = row[:-1] + (wanted != word), row + 1
+            np.minimum(row[1:], paired, out=row[1:])
+            row = np.minimum.accumulate(row - places) + places
+        rows.append(row)
+    return rows
+
+
+def _by_pieces(
+    lattice: Lattice,
+    said: Sequence[str],
+    heard: Sequence[Word] | None,
+    pattern: Callable[[Sequence[str]], Pattern],
+) -> Match:
+    units, pieces = units_of(lattice), [] if heard is None else pieces_of(lattice)
+    if heard is None or len(pieces) < 2:
+        return pattern(said).match(lattice, units)
+    starts = [piece.seconds(piece.frames[0]) for _, piece in pieces[1:]]
+    owners = np.searchsorted(starts, [(word.start + word.end) / 2 for word in heard])
+    ends = np.searchsorted(owners, np.arange(len(pieces) + 1))
+    parts = divided(said, [[word.word for word in heard[first:end]] for first, end in pairwise(ends)])
+    paths, numbers, errors, length = [], [], 0, 0
+    for (first, piece), part in zip(pieces, parts, strict=True):
+        match = pattern(said[part]).match(piece, units)
+        paths += [[first - 1], first + match.path]  # The joint comes first.
+        numbers += [[-1], np.where(match.words < 0, -1, part.start + match.words)]
+        errors, length = errors + match.errors, length + match.length
+    return Match(np.concatenate(paths[1:]), np.concatenate(numbers[1:]), errors, length)

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,8 @@ from decoder.fst import read_symbols
 from decoder.lattice import kaldi
 from decoder.lattice.formats import ARCHIVES, FORMATS, entries, format_of, write_lattices
 from decoder.lattice.lattice import Lattice
-from decoder.lattice.stored import DESCRIPTION, Stages, read_stages, safe_name, write_stages
+from decoder.lattice.stored import DESCRIPTION, Stages, read_stages, rewrite_stages, safe_name
+from decoder.lattice.units import has_phones
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -29,7 +30,21 @@ class Entry:
     place: int = 0
 
     def lattices(self) -> list[Lattice]:
-        return self.stages.lattices() if self.stages else [self.lattice]
+        files = enumerate(self.stages.files if self.stages else [Path()])
+        return [self.lattice if place == self.place else Lattice.load(file) for place, file in files]
+
+    def of_stage(self, name: str) -> Lattice | None:
+        places = _places(self.stages, name) if self.stages else []
+        return Lattice.load(self.stages.files[places[-1]]) if self.stages and places else None
+
+    @property
+    def is_last(self) -> bool:
+        return not self.stages or self.place == len(self.stages.files) - 1
+
+    @property
+    def scale(self) -> float:
+        """What the recognizer multiplied costs by for its confidences, or else 1."""
+        return (self.stages and self.stages.scale) or 1.0
 
 
 class Collection:
@@ -40,11 +55,20 @@ class Collection:
     ) -> None:
         self.path, self.id, self.stage, self.encoding = path, id, stage, encoding
         self.symbols = read_symbols(table, encoding=encoding) if table else None
-        self.inputs, self.failures = [path, table], 0
+        self.inputs = [path, table]
+        self.errors: list[str] = []
 
-    def each(self, work: Callable[[Entry], Result]) -> Iterator[Result]:
+    def take_every_stage(self) -> bool:
+        """Whether the stage was given as `all`. From then on the chosen stage is the last."""
+        every, self.stage = self.stage == "all", None if self.stage == "all" else self.stage
+        return every
+
+    def each(
+        self, work: Callable[[Entry], Result], members: Sequence[Path] | None = None
+    ) -> Iterator[Result]:
+        """Work on every utterance, or on those of some of the `members`."""
         found = False
-        for member in self._members():
+        for member in self.members() if members is None else members:
             try:
                 for id, read in self._entries(member):
                     found = True
@@ -53,18 +77,19 @@ class Collection:
                     except OptionError:
                         raise
                     except DecoderError as error:
-                        self._fail(f"{id}: {error}")
+                        self.fail(f"{id}: {error}")
             except InputError as error:
                 if member == self.path and not found:
                     raise
-                self._fail(str(error))
-        if not found and not self.failures:
+                self.fail(str(error))
+        if not found and not self.errors and members is None:
             raise InputError(self.path, f"has no utterance {self.id!r}; `decoder lattice info` lists them")
 
-    def only(self) -> Entry:
+    def only(self, alternative: str = "") -> Entry:
         found = list(itertools.islice(self.each(lambda entry: entry), 2))
         if len(found) > 1:
-            raise OptionError(f"{self.path} holds several utterances; choose one with --id {found[0].id}")
+            remedy = f"choose one with --id {found[0].id} {alternative}".strip()
+            raise OptionError(f"{self.path} holds several utterances; {remedy}")
         if not found:
             raise InputError(self.path, "has no lattice that can be read")
         return found[0]
@@ -76,47 +101,52 @@ class Collection:
         format: str | None,
         *,
         append: bool = False,
+        every: bool = False,
     ) -> None:
         """Write each changed lattice to a file or a folder. A new name with no extension is a folder.
 
         In our own format a folder keeps all stages: the changed one is replaced, or with `append` added.
+        With `every`, all of them are changed.
         """
-        results = self.each(lambda entry: (entry, change(entry.lattice)))
+        is_folder = output is not None and (output.is_dir() if output.exists() else not output.suffix)
+        keeps_stages = is_folder and format in (None, "decoder")
+        if every and not keeps_stages:
+            raise OptionError("only a folder in our own format holds every stage; give one with -o")
+        results = self.each(
+            partial(_changed, change, append, every)
+            if keeps_stages
+            else lambda entry: (entry, [change(entry.lattice)])
+        )
         if (first := next(results, None)) is None:
             return
         results = itertools.chain([first], results)
-        if (format or format_of(output)) in ARCHIVES and (weight := first[1].lm_weight) != kaldi.LM_WEIGHT:
+        if (format or format_of(output)) in ARCHIVES and (
+            weight := first[1][-1].lm_weight
+        ) != kaldi.LM_WEIGHT:
             remedy = f"use `rescore --lm-weight {weight:g}`, or Kaldi's --acoustic-scale={1 / weight:g}"
             log.info("Kaldi's format keeps no language weight: %s", remedy)
-        if output is None or not (output.is_dir() if output.exists() else not output.suffix):
+        if output is None or not is_folder:
             format = format or format_of(output) or (None if output else "htk")
             write_lattices(
-                output, ((entry.id, new) for entry, new in results), format=format, symbols=self.symbols
+                output, ((entry.id, new) for entry, (new,) in results), format=format, symbols=self.symbols
             )
             return
-        for entry, new in _distinct(results):
-            if format not in (None, "decoder"):
+        for entry, lattices in _distinct(results):
+            if format is None or format == "decoder":
+                rewrite_stages(output, entry.stages or Stages(id=entry.id, files=[]), lattices)
+            else:
                 file = output / f"{safe_name(entry.id)}{FORMATS[format][0]}"
-                write_lattices(file, [(entry.id, new)], format=format, symbols=self.symbols)
-                continue
-            lattices, about = entry.lattices(), entry.stages or Stages(id=entry.id, files=[])
-            lattices[slice(len(lattices), None) if append else slice(entry.place, entry.place + 1)] = [new]
-            write_stages(
-                output,
-                entry.id,
-                lattices,
-                audio=about.audio,
-                start=about.start,
-                end=about.end,
-                reference=about.reference,
-            )
+                write_lattices(file, [(entry.id, lattices[0])], format=format, symbols=self.symbols)
 
-    def _members(self) -> list[Path]:
+    def members(self) -> list[Path]:
+        """The files and the utterances' folders that hold the lattices."""
         if not self.path.is_dir() or (self.path / DESCRIPTION).exists():
             return [self.path]
         listed = sorted(self.path.iterdir())
         formats = {file: format_of(file) for file in listed if file.is_file()}
-        members = [m for m in listed if (m / DESCRIPTION).exists() or formats.get(m) not in (None, "kaldi")]
+        members = [
+            m for m in listed if (formats[m] not in (None, "kaldi") if m in formats else _has_stages(m))
+        ]
         # Beside other lattices, a .txt is more likely a table of words or a transcript.
         members = members or [m for m in listed if formats.get(m) == "kaldi" and m.name != "words.txt"]
         if not members:
@@ -133,23 +163,47 @@ class Collection:
             yield stages.id, partial(self._staged_entry, member, stages)
 
     def _staged_entry(self, folder: Path, stages: Stages) -> Entry:
-        names = [file.stem.split("-", 1) for file in stages.files]
-        places = [place for place, name in enumerate(names) if self.stage is None or self.stage in name]
-        if not places:
-            choices = ", ".join(name for _, name in names)
+        if not (places := _places(stages, self.stage)):
+            choices = ", ".join(file.stem.split("-", 1)[1] for file in stages.files)
             raise InputError(folder, f"has no stage {self.stage!r}; choose from {choices}")
         return Entry(stages.id, Lattice.load(stages.files[places[-1]]), stages, places[-1])
 
-    def _fail(self, message: str) -> None:
-        self.failures += 1
+    def fail(self, message: str) -> None:
+        self.errors.append(message)
         log.error("%s", message)
+
+
+def _has_stages(folder: Path) -> bool:
+    """One that has lost its description is a damaged member, and not something else."""
+    return (folder / DESCRIPTION).exists() or any(folder.glob("[0-9]-*.lat"))
+
+
+def _places(stages: Stages, name: str | None) -> list[int]:
+    """Of the stages with this name or number, or of all."""
+    return [place for place, file in enumerate(stages.files) if name in (None, *file.stem.split("-", 1))]
+
+
+def _changed(
+    change: Callable[[Lattice], Lattice], append: bool, every: bool, entry: Entry
+) -> tuple[Entry, list[Lattice]]:
+    """All the entry's stages after the change. Phones are added after their own, so that words stay last."""
+    lattices = entry.lattices()
+    if every:
+        return entry, list(map(change, lattices))
+    if append:
+        lattices.insert(
+            entry.place + 1 if has_phones(entry.lattice) else len(lattices), change(entry.lattice)
+        )
+    else:
+        lattices[entry.place] = change(entry.lattice)
+    return entry, lattices
 
 
 def _bare_entry(id: str, parse: Callable[[], Lattice]) -> Entry:
     return Entry(id, parse())
 
 
-def _distinct(results: Iterable[tuple[Entry, Lattice]]) -> Iterator[tuple[Entry, Lattice]]:
+def _distinct(results: Iterable[tuple[Entry, Result]]) -> Iterator[tuple[Entry, Result]]:
     seen = set()
     for entry, lattice in results:
         if entry.id in seen:

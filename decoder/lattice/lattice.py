@@ -234,6 +234,28 @@ def concatenate(pieces: Sequence[Lattice]) -> Lattice:
     )
 
 
+def pieces_of(lattice: Lattice) -> list[tuple[int, Lattice]]:
+    """Undo `concatenate`: cut the lattice at each pause of no cost that all its paths cross.
+
+    Each piece comes with the number of its first arc, and keeps its frames.
+    """
+    sources, targets, frames = lattice.sources, lattice.targets, lattice.frames
+    furthest = np.maximum.accumulate(np.append(0, targets))[:-1]  # That the arcs before each one reach.
+    free = np.flatnonzero((lattice.labels == 0) & (lattice.acoustic == 0) & (lattice.graph == 0))
+    starts, ends = sources[free], targets[free]
+    is_alone = (np.diff(lattice.first_arcs)[starts] == 1) & (furthest[free] == starts) & (ends == starts + 1)
+    joints = free[is_alone & (frames[0] < frames[starts]) & (frames[ends] < frames[-1])].tolist()
+    pieces = []
+    for first, end in zip([0, *(joint + 1 for joint in joints)], [*joints, lattice.num_arcs], strict=True):
+        low = targets[first - 1] if first else 0
+        high = sources[end] if end < lattice.num_arcs else lattice.num_states - 1
+        arcs = np.arange(first, end)
+        pieces.append(
+            (first, rewired(lattice, arcs, frames[low : high + 1], sources[arcs] - low, targets[arcs] - low))
+        )
+    return pieces
+
+
 def _shared_symbols(pieces: Sequence[Lattice]) -> tuple[Symbols, list[np.ndarray]]:
     if all(piece.symbols is pieces[0].symbols for piece in pieces):
         return pieces[0].symbols, [piece.labels for piece in pieces]

@@ -12,6 +12,7 @@ from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import MachineArrays, frozen
 from decoder.lattice.lattice import Lattice, rewired
+from decoder.lattice.units import has_phones, units_of
 from decoder.lattice.weights import excess_costs
 
 UNKNOWN_COST = 20.0
@@ -45,6 +46,9 @@ def rescore(
     any letter case. Its costs take the place of `language`; a lattice that has none needs the `old_lm` that
     it was made with. A word that a model lacks is scored as its `<unk>`; with no `<unk>` it costs 20, and the
     model skips it. `word_penalty` is added to whatever a word costs already.
+
+    A triphone or phone lattice keeps its stage, pays the penalty where words begin, and takes only a model
+    that has all its labels.
     """
     if lm_weight is not None and not 1e-6 <= lm_weight <= 1e6:
         raise OptionError(f"the language weight must be from 1e-6 to 1e6, not {lm_weight}")
@@ -52,6 +56,11 @@ def rescore(
         raise OptionError(f"the word penalty must be from -1e6 to 1e6, not {word_penalty}")
     if not isinstance(lm, Machine | None) or not isinstance(old_lm, Machine | None):
         raise OptionError("give a language model as a machine, such as read_ngram(path).machine()")
+    if has_phones(lattice) and any(
+        unknown_words(lattice, model) for model in (lm, old_lm) if model is not None
+    ):
+        remedy = "rescore a stage of words, or give a model of this stage's own labels"
+        raise OptionError(f"the {lattice.stage} stage has phones that the language model lacks; {remedy}")
     if old_lm is not None:
         lattice = _scored(lattice, old_lm)
     if lm is not None:
@@ -59,8 +68,10 @@ def rescore(
             raise DecoderError("the lattice does not tell its language costs; name its model with --old-lm")
         lattice = _scored(replace(lattice, graph=lattice.graph - lattice.language), lm)
         lattice = replace(lattice, graph=lattice.graph + lattice.language)
-    graph = lattice.graph + word_penalty * (lattice.labels != 0)
-    return replace(lattice, graph=graph, lm_weight=lm_weight or lattice.lm_weight, stage="rescored")
+    firsts = [label for label, unit in units_of(lattice).items() if unit.begins and not unit.pause]
+    graph = lattice.graph + word_penalty * np.isin(lattice.labels, firsts)
+    stage = lattice.stage if has_phones(lattice) else "rescored"
+    return replace(lattice, graph=graph, lm_weight=lm_weight or lattice.lm_weight, stage=stage)
 
 
 def unknown_words(lattice: Lattice, model: Machine) -> list[str]:

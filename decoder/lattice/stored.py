@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +17,29 @@ from decoder._base.files import write_text
 from decoder._base.text import read_text
 from decoder.errors import InputError, StrPath
 from decoder.fst import Symbols
+from decoder.lattice import packing
 from decoder.lattice.lattice import ARRAYS, Lattice
 
 DESCRIPTION = "utterance.json"
-_VERSION = 1
+_VERSION = 2
 _FOLDER_VERSION = 1
 _SETTINGS = {"lm_weight": float, "frame_rate": float, "stage": str, "partial": bool, "offset": float}
 _STAGE_FILE = re.compile(r"([0-9]+)-.*\.lat")
 _MAX_NAME = 200
+_MAX_DESCRIPTION = 1 << 26
+_FIELDS: dict[str, tuple[type, ...]] = {
+    "id": (str,),
+    "start": (int, float),
+    "end": (int, float),
+    "reference": (str,),
+    "speaker": (str,),
+    "channel": (int,),
+    "scale": (int, float),
+    "model": (str,),
+    "lexicon": (str,),
+    "pronunciations": (dict,),
+}
+"""The types of the fields that a folder's description shares with `Stages`."""
 
 
 def settings(lattice: Lattice) -> dict[str, float | str | bool]:
@@ -47,10 +65,8 @@ def compact(lattice: Lattice) -> Lattice:
 
 
 def packed(lattice: Lattice) -> store.Stored:
-    lattice = compact(lattice)
-    arrays = {name: array for name in ARRAYS if (array := getattr(lattice, name)) is not None}
-    arrays["symbols"] = store.pack_strings(lattice.symbols)
-    return store.Stored("lattice", _VERSION, settings(lattice), arrays)
+    layout, stream = packing.pack(compact(lattice))
+    return store.Stored("lattice", _VERSION, {**settings(lattice), "columns": layout}, {"stream": stream})
 
 
 def save(lattice: Lattice, path: StrPath) -> None:
@@ -68,6 +84,8 @@ def parse(data: bytes, name: StrPath) -> Lattice:
 def _unpacked(stored: store.Stored, path: StrPath) -> Lattice:
     try:
         arrays = dict(stored.arrays)
+        if stored.version > 1:
+            arrays = packing.unpack(stored.meta["columns"], arrays["stream"], path)
         symbols = Symbols(store.unpack_strings(arrays.pop("symbols")))
         if any(array.dtype != ARRAYS[name] for name, array in arrays.items()):
             raise ValueError
@@ -92,6 +110,16 @@ class Stages:
     end: float | None = None
     """The utterance's span in the recording, in seconds."""
     reference: str | None = None
+    speaker: str | None = None
+    channel: int | None = None
+    """The channel of the recording that was decoded, counted from 0, unless all were mixed."""
+    scale: float | None = None
+    """The recognizer's `posterior_scale`."""
+    model: str | None = None
+    lexicon: str | None = None
+    """The model that made the lattices, and the lexicon that took the place of its own, if any."""
+    pronunciations: Mapping[str, Sequence[str]] | None = None
+    """The phones of each word of the reference that is in the vocabulary, by its lower-case spelling."""
 
     def lattices(self) -> list[Lattice]:
         """Open the files."""
@@ -107,10 +135,12 @@ def write_stages(
     start: float | None = 0.0,
     end: float | None = None,
     reference: str | None = None,
+    **more: Any,
 ) -> Path:
     """Write `root/<id>/<n>-<stage>.lat` and `utterance.json`, and return the utterance's folder.
 
-    Any other stages that an earlier run left for this utterance are removed.
+    `more` are further fields of `Stages`. Any other stages that an earlier run left for this utterance are
+    removed.
     """
     folder = Path(root) / safe_name(id)
     if _owner(folder) not in (None, id):  # Some file systems ignore letter case.
@@ -124,6 +154,10 @@ def write_stages(
         "end": None if end is None else float(end),
         "reference": reference,
     }
+    if audio is not None:
+        with suppress(ValueError):  # On Windows no relative path leads to another drive.
+            description["relative_audio"] = os.path.relpath(Path(audio).resolve(), folder.resolve())
+    description |= {name: value for name, value in more.items() if value is not None}
     for lattice, file in zip(lattices, files, strict=True):
         save(lattice, file)
     write_text(folder / DESCRIPTION, json.dumps(description, indent=1) + "\n")
@@ -132,32 +166,50 @@ def write_stages(
     return folder
 
 
+def rewrite_stages(root: StrPath, stages: Stages, lattices: Sequence[Lattice]) -> Path:
+    """`write_stages` with all that is known of an utterance which was read before."""
+    known = {name: getattr(stages, name) for name in _FIELDS}
+    return write_stages(root, lattices=lattices, audio=stages.audio, **known)
+
+
 def read_stages(folder: StrPath) -> Stages:
-    """Read the description of one utterance's folder."""
+    """Read the description of one utterance's folder.
+
+    If the recording is no longer where it was, it is looked for at the same place relative to the folder,
+    and then by its name in the folder and in the two above it.
+    """
     path = Path(folder) / DESCRIPTION
-    text, number, nothing = (str,), (int, float), (type(None),)
-    kinds = {"audio": text + nothing, "start": number + nothing, "end": number + nothing}
-    kinds |= {"id": text, "reference": text + nothing}
     try:
-        given = json.loads(read_text(path))
+        given = json.loads(read_text(path, limit=_MAX_DESCRIPTION))
         if given["version"] > _FOLDER_VERSION:
             raise InputError(path, f"has format {given['version']}; upgrade decoder to open it")
-        if any(type(given.get(name)) not in kind for name, kind in kinds.items()):
-            raise ValueError
-        if not all(0 <= (given.get(name) or 0) < 1e9 for name in ("start", "end")):
-            raise ValueError
+        known = _checked_fields(given)
+        audio = _found_audio(Path(folder), given["audio"], given) if given.get("audio") else None
     except (ValueError, TypeError, KeyError, RecursionError):
         raise InputError(path, "is damaged; write it again with `decoder transcribe --lattices`") from None
     if not (files := _stage_files(Path(folder))):
         raise InputError(folder, "holds no lattices; write them with `decoder transcribe --lattices`")
-    return Stages(
-        id=given["id"],
-        files=files,
-        audio=Path(folder) / given["audio"] if given.get("audio") else None,
-        start=given.get("start") or 0.0,
-        end=given.get("end"),
-        reference=given.get("reference"),
-    )
+    return Stages(files=files, audio=audio, **known)
+
+
+def _checked_fields(given: dict[str, Any]) -> dict[str, Any]:
+    known = {name: given[name] for name in _FIELDS if given.get(name) is not None}
+    if "id" not in known or any(type(value) not in _FIELDS[name] for name, value in known.items()):
+        raise ValueError
+    if not all(0 <= known.get(name, 0) < 1e9 for name in ("start", "end", "channel")):
+        raise ValueError
+    if not 0 < known.get("scale", 1) < 1e9:
+        raise ValueError
+    for ways in known.get("pronunciations", {}).values():
+        if type(ways) is not list or any(type(way) is not str for way in ways):
+            raise ValueError
+    return known
+
+
+def _found_audio(folder: Path, written: str, given: dict[str, Any]) -> Path:
+    places = [folder / written, folder / given.get("relative_audio", written)]
+    places += [folder / up / Path(written).name for up in (".", "..", "../..")]
+    return next((place for place in places if os.path.isfile(place)), places[0])  # noqa: PTH113
 
 
 def safe_name(text: str) -> str:

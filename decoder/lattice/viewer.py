@@ -1,49 +1,28 @@
 """One HTML page that shows the lattices of an utterance under its spectrogram, and needs no network."""
 
-import base64
-import bisect
-import html
-import io
-import json
 import logging
-import re
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib import resources
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from decoder.errors import OptionError, StrPath
-from decoder.lattice.closest import Oracle, oracle
+from decoder.errors import LimitError, OptionError, StrPath
+from decoder.lattice.bars import bars_of
 from decoder.lattice.lattice import Lattice
-from decoder.lattice.weights import best_path, posteriors, prune
+from decoder.lattice.losses import Losses, find_losses
+from decoder.lattice.matching import Match
+from decoder.lattice.pages import filled
+from decoder.lattice.sound import RATE, sound_of
+from decoder.lattice.units import Pronunciations, has_phones
+from decoder.lattice.weights import prune
+from decoder.lattice.words import Word, best_words
 
 log = logging.getLogger(__name__)
 
 MAX_SECONDS = 120.0
 """The most time on one page."""
-_RATE = 16000
-_ROWS = 10
-_CANDIDATES_A_SECOND = 2000
-_LEAST_POSTERIOR = 1e-10
-_ORACLE_CELLS = 1 << 26
-_SUBWORD_STAGES = ("triphone", "phone")
-
-
-@dataclass
-class _Bar:
-    """An arc and its timing variants, which have its label and share their middles with it."""
-
-    arc: int
-    start: int
-    end: int
-    best: bool
-    correct: bool = False
-    posterior: float = 0.0
-    arcs: int = 0
+_ORACLE_DENSITY = 1000.0  # Arcs a second that are left of a lattice which is too large to align.
 
 
 def view(
@@ -55,18 +34,18 @@ def view(
     start: float | None = None,
     end: float | None = None,
     scale: float = 1.0,
+    pronunciations: Pronunciations | None = None,
+    channel: int | None = None,
 ) -> str:
     """The page for the stages of one utterance, from `start` to `end` in seconds into the recording.
 
-    `scale` is that of `posteriors`.
+    `scale` is that of `posteriors`. With the `pronunciations` of `Stages`, the reference's words are followed
+    through the stages of phones too. `channel` is that of the `audio`, from 0; by default all are mixed.
     """
     if isinstance(lattices, Lattice) or not lattices:
         raise OptionError("give a list of one or more lattices to view")
-    spans = np.array([lattice.seconds(lattice.frames[[0, -1]]) for lattice in lattices])
-    timeless = [lattice for lattice in lattices if lattice.num_arcs and not lattice.duration]
-    if timeless:
-        raise OptionError(f"the {timeless[0].stage} lattice has no times; use `decoder lattice draw` for it")
-    first, last = float(spans.min()), float(spans.max())
+    viewer = Viewer(lattices, reference, pronunciations, scale)
+    first, last = viewer.span
     if (start is not None and not start < last) or (end is not None and not max(first, start or 0) < end):
         raise OptionError(f"--start and --end must take in part of the utterance: {first:g} to {last:g} s")
     start, end = max(start or 0.0, first), min(end or last, last)
@@ -74,180 +53,125 @@ def view(
         end = start + MAX_SECONDS
         log.warning("only %g to %g s is shown; choose another part with --start", start, end)
     end = max(end, start + 0.01)
-
-    data: dict[str, Any] = {"start": start, "end": end, "rate": _RATE, "stages": [], "reference": None}
-    for lattice in lattices:
-        size, closest = {"arcs": lattice.num_arcs, "states": lattice.num_states}, None
-        if reference is not None and lattice.stage not in _SUBWORD_STAGES:
-            if lattice.num_states > (most := _ORACLE_CELLS // (len(reference.split()) + 1)):
-                lattice = prune(lattice, np.inf, max_density=most / lattice.duration)
-            closest = oracle(lattice, reference)
-            data["reference"] = _reference(lattice, reference.split(), closest)
-        data["stages"].append(_stage(lattice, closest, start, end, scale) | size)
-    if audio is not None:
-        data |= _sound(audio, start, end)
-    parts = {
-        "title": html.escape(title),
-        "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-    }
-    parts |= {"style": _asset("viewer.css"), "script": _asset("viewer.js")}
-    return re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], _asset("viewer.html"))
+    sound = {} if audio is None else sound_of(audio, channel, start, end, compressed=False)
+    return viewer.page(title, start, end, sound)
 
 
-def _asset(name: str) -> str:
-    return (resources.files("decoder.lattice") / name).read_text(encoding="utf-8")
+class Viewer:
+    """What the pages of one utterance have in common."""
+
+    def __init__(
+        self,
+        lattices: Sequence[Lattice],
+        reference: str | None,
+        pronunciations: Pronunciations | None,
+        scale: float,
+    ) -> None:
+        if timeless := [lattice for lattice in lattices if lattice.num_arcs and not lattice.duration]:
+            raise OptionError(
+                f"the {timeless[0].stage} lattice has no times; use `decoder lattice draw` for it"
+            )
+        spans = np.array([lattice.seconds(lattice.frames[[0, -1]]) for lattice in lattices])
+        self.span, self._scale = (float(spans.min()), float(spans.max())), scale
+        self._lattices = sorted(lattices, key=lambda lattice: not has_phones(lattice))
+        self._sizes = [{"arcs": one.num_arcs, "states": one.num_states} for one in self._lattices]
+        has_words = not has_phones(self._lattices[-1])
+        self.heard = best_words(self._lattices[-1], scale=scale).words if has_words else []
+        self._said = reference.split() if reference is not None else []
+        self.losses: Losses | None = None
+        if reference is not None and has_words:
+            try:
+                self.losses = find_losses(self._lattices, self._said, pronunciations)
+            except LimitError:
+                self._lattices = [prune(one, np.inf, max_density=_ORACLE_DENSITY) for one in self._lattices]
+                self.losses = find_losses(self._lattices, self._said, pronunciations)
+
+    def page(self, title: str, start: float, end: float, more: Mapping[str, Any]) -> str:
+        """`more` may have what `sound_of` gives, and `links`: pairs of a text and an address."""
+
+        def within(items: list[dict[str, Any]]) -> list[dict[str, Any]]:
+            return [item for item in items if item["end"] >= start and item["start"] <= end]
+
+        matches = self.losses.matches if self.losses else [None] * len(self._lattices)
+        stages = [
+            self._stage(lattice, match, start, end) | size
+            for lattice, match, size in zip(self._lattices, matches, self._sizes, strict=True)
+        ]
+        data: dict[str, Any] = {"start": start, "end": end, "rate": RATE, "stages": stages, "reference": None}
+        data["transcript"] = within([_stretch([word]) for word in self.heard])
+        if self.losses and (closest := matches[-1]):
+            said = [
+                {"label": word, "start": first, "end": last, "row": 0, "fate": fate, "missing": int(missing)}
+                for word, fate, (first, last, missing) in zip(
+                    self._said,
+                    self.losses.fates,
+                    _times(self._lattices[-1], len(self._said), closest),
+                    strict=True,
+                )
+            ]
+            data |= {
+                "reference": within(said),
+                "transcript": within([*_compared(self.heard, said, self.losses.heard)]),
+            }
+        return filled("decoder.lattice", "viewer", title, data | dict(more))
+
+    def _stage(self, lattice: Lattice, closest: Match | None, start: float, end: float) -> dict[str, Any]:
+        correct = np.zeros(0, int) if closest is None else closest.path[closest.words >= 0]
+        return {
+            "name": lattice.stage,
+            "phones": has_phones(lattice),
+            "partial": bool(lattice.partial),
+            "weight": float(lattice.lm_weight),
+            "oracle": None if closest is None else [closest.errors, closest.length],
+            "bars": bars_of(lattice, correct, start, end, self._scale),
+        }
 
 
-def _stage(
-    lattice: Lattice, closest: Oracle | None, start: float, end: float, scale: float
-) -> dict[str, Any]:
-    mass = posteriors(lattice, scale=scale)
-    seconds = lattice.seconds(lattice.frames)
-    shown = (seconds[lattice.targets] > start) & (seconds[lattice.sources] < end)
-    shown &= (lattice.labels != 0) | (seconds[lattice.targets] > seconds[lattice.sources])
-    best = best_path(lattice)
-    correct = best[:0] if closest is None else closest.matches[closest.matches >= 0]
-    marked = np.concatenate([best, correct])
-    candidates = shown & (mass > _LEAST_POSTERIOR) & (lattice.labels != 0)
-    candidates[marked] = False
-    most = int(_CANDIDATES_A_SECOND * max(end - start, 1))
-    groups = {arc: (float(mass[arc]), 1) for arc in marked[shown[marked]].tolist()}
-    groups |= _likeliest(lattice, mass, np.flatnonzero(candidates), most)
-    bars = _merged(lattice, groups, set(best.tolist()), set(correct.tolist()))
+def _stretch(heard: Sequence[Word], said: Sequence[dict[str, Any]] | None = None) -> dict[str, Any]:
+    """A part of the transcript: one word, or else a run of errors together with what was `said` there."""
+    spans = [(word.start, word.end) for word in heard] or [
+        (word["start"], word["end"]) for word in said or ()
+    ]
     return {
-        "name": lattice.stage,
-        "phones": lattice.stage in _SUBWORD_STAGES,
-        "partial": bool(lattice.partial),
-        "weight": float(lattice.lm_weight),
-        "oracle": None if closest is None else [closest.errors, closest.length],
-        "bars": [_described(lattice, bar, row) for bar, row in _stacked(bars)],
+        "heard": " ".join(word.word for word in heard),
+        "said": None if said is None else [[word["label"], word["fate"]] for word in said],
+        "start": spans[0][0],
+        "end": spans[-1][1],
+        "p": round(min((word.confidence for word in heard), default=1), 3),
     }
 
 
-def _likeliest(
-    lattice: Lattice, mass: np.ndarray, arcs: np.ndarray, most: int
-) -> dict[int, tuple[float, int]]:
-    """Group arcs by label and span. For the likeliest groups: their likeliest arc, posterior and size."""
-    if not len(arcs):
-        return {}
-    times = np.unique(lattice.frames, return_inverse=True)[1]
-    spans = times[lattice.sources[arcs]] * (times[-1] + 1) + times[lattice.targets[arcs]]
-    keys = spans * len(lattice.symbols) + lattice.labels[arcs]
-    order = np.argsort(keys)
-    arcs, keys = arcs[order], keys[order]
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    sizes, weights = np.diff(firsts, append=len(arcs)), mass[arcs]
-    totals = np.add.reduceat(weights, firsts)
-    leading = weights == np.repeat(np.maximum.reduceat(weights, firsts), sizes)
-    leaders = np.maximum.reduceat(arcs * leading, firsts)
-    kept = np.argsort(-totals, kind="stable")[:most]
-    facts = zip(totals[kept].tolist(), sizes[kept].tolist(), strict=True)
-    return dict(zip(leaders[kept].tolist(), facts, strict=True))
+def _compared(
+    heard: Sequence[Word], said: Sequence[dict[str, Any]], numbers: np.ndarray
+) -> Iterator[dict[str, Any]]:
+    """`numbers` tells which word that was said each word that was heard matches, or -1."""
+    right = [(place, number) for place, number in enumerate(numbers.tolist()) if number >= 0]
+    for before, (place, number) in pairwise([(-1, -1), *right, (len(heard), len(said))]):
+        wrong, missed = heard[before[0] + 1 : place], said[before[1] + 1 : number]
+        if wrong or missed:
+            yield _stretch(wrong, missed)
+        if place < len(heard):
+            yield _stretch([heard[place]])
 
 
-def _merged(
-    lattice: Lattice, groups: dict[int, tuple[float, int]], best: set[int], correct: set[int]
-) -> list[_Bar]:
-    """Each group of arcs joins the first bar that it is a variant of, or starts one."""
-    arcs = np.array(list(groups), np.int64)
-    frames = lattice.frames[lattice.sources[arcs]], lattice.frames[lattice.targets[arcs]]
-    columns = (column.tolist() for column in (arcs, lattice.labels[arcs], *frames))
-    bars: list[_Bar] = []
-    covering: dict[tuple[int, int], list[_Bar]] = defaultdict(list)  # By label and by 16 frames.
-    for arc, label, start, end in zip(*columns, strict=True):
-        for bar in () if arc in best else covering[label, (start + end) >> 5]:
-            if 2 * start < bar.start + bar.end <= 2 * end and 2 * bar.start < start + end <= 2 * bar.end:
-                break
-        else:
-            bars.append(bar := _Bar(arc, start, end, arc in best))
-            for block in range(start >> 4, min(end >> 4, (start >> 4) + 1000) + 1):
-                covering[label, block].append(bar)
-        bar.posterior += groups[arc][0]
-        bar.arcs += groups[arc][1]
-        bar.correct |= arc in correct
-    return bars
+def _times(lattice: Lattice, count: int, closest: Match) -> list[tuple[float, float, bool]]:
+    """The span of each word of the reference, and whether the closest path lacks it.
 
-
-def _stacked(bars: list[_Bar]) -> list[tuple[_Bar, int]]:
-    """The best path takes row 0. The other bars, likeliest first, each take the highest row with room."""
-    rows: list[list[tuple[int, int]]] = [[] for _ in range(2 * _ROWS)]
-    placed = [(bar, 0) for bar in bars if bar.best]
-    for bar in sorted((bar for bar in bars if not bar.best), key=lambda bar: -bar.posterior):
-        start, end = bar.start, max(bar.end, bar.start + 1)
-        for row in range(1, len(rows) if bar.correct else _ROWS):
-            taken = rows[row]
-            place = bisect.bisect(taken, (start, end))
-            if (not place or taken[place - 1][1] <= start) and (
-                place == len(taken) or end <= taken[place][0]
-            ):
-                taken.insert(place, (start, end))
-                placed.append((bar, row))
-                break
-    return placed
-
-
-def _described(lattice: Lattice, bar: _Bar, row: int) -> dict[str, Any]:
-    label = lattice.labels[bar.arc]
-    start, end = lattice.seconds(np.array([bar.start, bar.end])).tolist()
-    costs = lattice.acoustic, lattice.graph, lattice.language
-    return {
-        "label": lattice.symbols[label] if label else None,
-        "start": start,
-        "end": end,
-        "row": row,
-        "p": float(f"{min(bar.posterior, 1):.3g}"),
-        "arcs": bar.arcs,
-        "correct": int(bar.correct),
-        "costs": [None if part is None else round(float(part[bar.arc]), 2) for part in costs],
-    }
-
-
-def _reference(lattice: Lattice, words: list[str], closest: Oracle) -> list[dict[str, Any]]:
-    """Words take the times of the arcs that match them; the others share the speech between those arcs."""
+    Words take the times of the arcs that match them; the others share the speech between those arcs.
+    """
     seconds = lattice.seconds(lattice.frames)
-    spoken = closest.path[lattice.labels[closest.path] != 0]
-    spans: list[tuple[float, float]] = []
+    spoken, right = closest.path[lattice.labels[closest.path] != 0], closest.words >= 0
+    spans: list[tuple[float, float, bool]] = []
     state = 0
-    for place, arc in enumerate([*closest.matches.tolist(), None]):
-        if arc == -1:
-            continue
+    for place, arc in zip([*closest.words[right], count], [*closest.path[right], None], strict=True):
         if missing := place - len(spans):
             until = lattice.num_states - 1 if arc is None else lattice.sources[arc]
             instead = spoken[(lattice.sources[spoken] >= state) & (lattice.targets[spoken] <= until)]
             if len(instead):
                 state, until = lattice.sources[instead[0]], lattice.targets[instead[-1]]
             edges = np.linspace(seconds[state], seconds[until], missing + 1).round(3).tolist()
-            spans += pairwise(edges)
+            spans += [(*pair, True) for pair in pairwise(edges)]
         if arc is not None:
             state = lattice.targets[arc]
-            spans.append((float(seconds[lattice.sources[arc]]), float(seconds[state])))
-    return [
-        {"label": word, "start": start, "end": end, "row": 0, "missing": int(arc < 0)}
-        for word, (start, end), arc in zip(words, spans, closest.matches, strict=True)
-    ]
-
-
-def _sound(path: StrPath, start: float, end: float) -> dict[str, str]:
-    from matplotlib.image import imsave
-
-    from decoder.frontend import read_audio
-
-    samples = np.zeros(round((end - start) * _RATE), np.float32)
-    heard = read_audio(path, _RATE)[round(start * _RATE) :][: len(samples)]
-    if len(heard) < len(samples) - _RATE // 2:
-        log.warning("%s ends before its lattice does; is it the right recording?", path)
-    samples[: len(heard)] = heard * (0.9 / max(np.abs(heard).max(initial=0), 1e-4))
-
-    window, hop = 160, 40 if end - start < 30 else 80  # A short window shows formants rather than pitch.
-    sharpened = np.pad(samples[1:] - 0.97 * samples[:-1], window // 2 + 1)
-    frames = np.lib.stride_tricks.sliding_window_view(sharpened, window)[::hop]
-    power = np.abs(np.fft.rfft(frames * np.hanning(window).astype(np.float32), 256)) ** 2
-    decibels = 10 * np.log10(power + 1e-10).T[::-1]
-    top = max(float(np.percentile(decibels, 99.8)), -30.0)
-    picture = io.BytesIO()
-    imsave(picture, decibels, vmin=top - 55, vmax=top, cmap="gray_r", format="jpeg")
-    sound = (samples * 32767).astype("<i2").tobytes()
-    return {
-        "spectrogram": base64.b64encode(picture.getvalue()).decode(),
-        "sound": base64.b64encode(sound).decode(),
-    }
+            spans.append((float(seconds[lattice.sources[arc]]), float(seconds[state]), False))
+    return spans

@@ -70,6 +70,11 @@ def prune(lattice: Lattice, beam: float, *, max_density: float | None = None) ->
     check_beam(beam)
     if max_density is not None and not max_density > 0:
         raise OptionError(f"the density must be above 0 arcs a second, not {max_density}")
+    return lattice.select(arcs_within(lattice, beam, max_density))
+
+
+def arcs_within(lattice: Lattice, beam: float, max_density: float | None) -> np.ndarray:
+    """The arcs that `prune` keeps."""
     excess = excess_costs(lattice)
     keep = np.flatnonzero((excess <= beam + ROUNDING) & (excess < np.inf))
     if max_density is not None and len(keep) > max_density * lattice.duration:
@@ -78,7 +83,7 @@ def prune(lattice: Lattice, beam: float, *, max_density: float | None = None) ->
         keep = keep[excess[keep] < first_out - ROUNDING]
         if not len(keep):  # Too many paths tie with the best.
             keep = best_path(lattice)
-    return lattice.select(keep)
+    return keep
 
 
 def check_beam(beam: float) -> None:

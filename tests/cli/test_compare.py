@@ -40,10 +40,17 @@ def test_each_order_is_measured_at_each_beam(local, folder):
             first,
             None,
         ]
+        assert {fate: count for fate, count in wide["word_fates"].items() if count}.items() >= {
+            "correct": 9 + 9 + 1,
+            "out_of_vocabulary": 1,
+        }.items()
+        assert sum(wide["word_fates"].values()) == 9 + 10 + 2
         assert (narrow["search_errors"], wide["search_errors"], wide["failed"]) == (3, 0, 1)
         assert narrow["stages"][0]["arcs"] < wide["stages"][0]["arcs"]
         assert min(wide["build_seconds"], wide["decode_seconds"], wide["peak_mb"]) > 0
-    assert "45.45" in local.stdout and "lost: triphone" in local.stdout
+    assert (
+        local.stdout.startswith("The order ") and "45.45" in local.stdout and "lost: triphone" in local.stdout
+    )
     assert local.stderr.count("absent.wav") == 1
 
 

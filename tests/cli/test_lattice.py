@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from decoder import OptionError
 from decoder import lattice as lat
 from decoder.cli.lattice import command
-from tests.lattice.samples import speech, strings
+from tests.lattice.samples import build, speech, strings
 
 ARPA = """\\data\\
 ngram 1=7
@@ -126,6 +126,74 @@ def test_pruning_in_place_keeps_the_other_stages(dump):
         {("recognize", "speech")},
     ]
     assert stages.reference == "Wreck a nice beach" and stages.audio.name == "a.wav"
+
+
+def test_every_stage_can_be_pruned_and_one_listed(dump, tmp_path):
+    lat.write_stages(dump, "a", [speech(stage="phone"), speech()], speaker="Ann")
+    run("prune", dump / "a", "--stage", "all", "--beam", 0.1, "-o", tmp_path / "small")
+    assert [row["arcs"] for row in rows(run("info", tmp_path / "small", "--json"))] == [3, 3]
+    assert [row["stage"] for row in rows(run("info", dump / "a", "--stage", "phone", "--json"))] == ["phone"]
+    assert lat.read_stages(tmp_path / "small" / "a").speaker == "Ann"
+    with pytest.raises(OptionError, match="folder"):
+        run("prune", dump, "--stage", "all", "--beam", 1, "-o", tmp_path / "a.slf")
+
+
+@pytest.fixture
+def phones(tmp_path):
+    arcs = [
+        (0, 1, "SIL", 0, 0),
+        (1, 2, "B_b", 0, 0),
+        (2, 3, "IY_e", 0, 0),
+        (2, 3, "EY_e", 0, 1),
+        (3, 4, "AY_s", 0, 0),
+    ]
+    stages = [build([0, 10, 30, 70, 110], arcs, stage="phone"), speech()]
+    known = {"bay": ["B EY"], "tie": ["T AY", "T AY IY"]}
+    return lat.write_stages(tmp_path, "p", stages, reference="Bay tie", pronunciations=known)
+
+
+def test_the_oracle_of_a_phone_stage_counts_phones(phones, tmp_path, caplog):
+    assert (
+        run("oracle", phones, "--stage", "phone")
+        .stdout.splitlines()[-1]
+        .startswith("PER 50.0%, oracle PER 25.0%")
+    )
+    run("oracle", phones, "--stage", "phone", "--reference", "be I", status=1)
+    assert "--lexicon" in caplog.text
+    (lexicon := tmp_path / "lexicon").write_text("BE B IY1\nI AY1\n")
+    (row,) = rows(
+        run("oracle", phones, "--stage", "phone", "--reference", "be I", "--lexicon", lexicon, "--json")
+    )
+    assert (row["unit"], row["words"], row["errors"], row["text"]) == ("phone", 3, 0, "B IY AY")
+
+
+def test_a_phone_stage_takes_new_weights_but_no_model_of_words(phones, tmp_path):
+    (tmp_path / "new.arpa").write_text(ARPA)
+    with pytest.raises(OptionError, match="stage of words"):
+        run("rescore", phones, "--stage", "phone", "--lm", tmp_path / "new.arpa")
+    run("rescore", phones, "--stage", "phone", "--word-penalty", 5, "-o", tmp_path / "again")
+    found = [(row["stage"], row["cost"]) for row in rows(run("info", tmp_path / "again", "--json"))]
+    assert found == [("phone", 0), ("phone", 10), ("word", 118.5)]
+
+
+def test_search(dump, tmp_path, caplog):
+    (tmp_path / "terms").write_text("Recognize  beach\n\nzebra\n")
+    found = rows(run("search", dump, "nice", "--terms", tmp_path / "terms", "--json", "--threshold", 0.1))
+    assert [list(hit.values())[:4] for hit in found] == [
+        [id, *hit]
+        for hit in (("nice", 0.4, 0.7), ("Recognize beach", 0.1, 0.7 + 0.4))
+        for id in ("../b", "a")
+    ]
+    assert list(found[0]) == ["id", "term", "start", "end", "score"] and "zebra" in caplog.text
+    assert run("search", dump, "nice").stdout.split()[:7] == [
+        "id",
+        "term",
+        "start",
+        "end",
+        "score",
+        "../b",
+        "nice",
+    ]
 
 
 def test_rescore(cli, dump, tmp_path):

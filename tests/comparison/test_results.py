@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numba
 import pytest
+from matplotlib.text import Text
 
 from decoder import OptionError
 from decoder.comparison import compare
 from decoder.comparison.meters import Clock, Compiler
+from decoder.comparison.plots import plotted
 from decoder.comparison.report import save
 from decoder.comparison.results import Trial, summarize
 from decoder.comparison.run import _expanded, _shares, spread
@@ -68,8 +70,45 @@ def test_a_refused_order_is_a_row_and_users_text_stays_text(tmp_path):
     assert not any(text in page for text in ("<b>", "<script", "src=", 'href="http'))
 
 
+def test_the_report_opens_with_its_conclusion_and_names_what_differs(tmp_path):
+    def scored(order, wrong, seconds):
+        made = [
+            result(1.0, "a <i>" if n < wrong else "a b", errors=int(n < wrong), oracle_errors=0)
+            for n in range(40)
+        ]
+        share = {"decode_seconds": seconds, "peak_mb": 100.0, "warnings": [f"retry {wrong}"] * 2}
+        return Trial(order, 8.0, BUILD, [share], made)
+
+    trials = [scored("slow", 4, 60.0), scored("quick", 5, 20.0), scored("rough", 20, 0.0)]
+    comparison = summarize(trials, utterances(*["a b"] * 40), {})
+    slow, quick, rough = comparison.rows
+    assert slow.wer_interval[0] < 5 < slow.wer_interval[1] and slow.against_best is None
+    assert (quick.against_best["worse"], quick.against_best["p_value"], rough.against_best["points"]) == (
+        1,
+        1,
+        20,
+    )
+    save(comparison, tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    opening = page.partition("</h1>")[2].partition("</p>")[0]
+    assert "slow at beam 8 has the fewest word errors: 5.0%" in opening
+    assert "0.05): rough at beam 8." in opening and "worse is quick at beam 8" in opening
+    assert page.count("retry") == 1 and "2 in slow at beam 8, quick at beam 8, rough at beam 8" in page
+    assert "differ: 16 of 40" in page and ">u4<" in page and ">u3<" not in page and "<i>" not in page
+
+
+def test_plot_labels_keep_apart():
+    crowded = [trial(order, result(1.0))._replace(beam=beam) for order in "ab" for beam in (8.0, 10.5, 12.0)]
+    crowded.append(trial("far", result(9.0, decode_seconds=2.0, peak_mb=900.0)))
+    figure = plotted(summarize(crowded, utterances(None), {}).rows)
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        boxes = [Text.get_window_extent(label) for label in axes.texts]
+        assert len(boxes) == 7 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_all_is_the_14_bracketings():
-    assert len(_expanded(["all", "(((OA)C)D)M", "lazy"])) == 15
+    assert len(_expanded(["all", "(((OA)C)D)M", "lazy"], "ACDM")) == 15
 
 
 @pytest.mark.parametrize(
@@ -80,7 +119,7 @@ def test_all_is_the_14_bracketings():
         {"beams": [0]},
         {"width": 1},
         {"order": "lazy"},
-        {"tokens": "t"},
+        {"blank": "t"},
         {"grammar": object()},
     ],
 )

@@ -50,6 +50,28 @@ def random_lattice(seed):
     return build(frames - frames[0], arcs, lm_weight=2.0)
 
 
+PRONUNCIATIONS = {"a": ["A"], "ab": ["A B", "B B"], "bca": ["B C A"]}
+
+
+def random_phones(seed, slots=5, stage="phone"):
+    """A lattice of placed phones and pauses in which every path is a row of whole words."""
+    random = np.random.default_rng(seed)
+    arcs = []
+    for slot in range(slots):  # An even state is between words, and the odd one before it inside one.
+        between, inside = 2 * slot, 2 * slot - 1
+        moves = [(between, between + 2, "s"), (between, between + 2, "")]
+        moves += [(between, inside + 2, "b")] * (slot < slots - 1) + [(inside, between + 2, "e")] * (slot > 0)
+        moves += [(inside, inside + 2, "i")] * (0 < slot < slots - 1)
+        for source, target, place in moves:
+            for phone in random.choice(list("ABC"), random.integers(1, 3), replace=False) if place else [0]:
+                name = f"{phone}_{place}" if place else "SIL"
+                if place == "s" or random.random() < 0.7:
+                    arcs.append(
+                        (source, target, f"C-{name}+C" if stage == "triphone" else name, 1, random.random())
+                    )
+    return build(10 * ((np.arange(2 * slots + 1) + 1) // 2), arcs, stage=stage)
+
+
 def paths(lattice, state=0):
     if state == lattice.num_states - 1:
         return [[]]

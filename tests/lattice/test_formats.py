@@ -13,9 +13,9 @@ from decoder import lattice as lat
 from decoder._base import store
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.fst import Symbols
-from decoder.lattice import stored
+from decoder.lattice import packing, stored
 from tests.conftest import package
-from tests.lattice.samples import build, described, random_lattice, speech, strings
+from tests.lattice.samples import build, described, random_lattice, sausage, speech, strings
 
 STORED = Path(__file__).parent.parent / "stored"
 ODD_WORDS = ["'em", "'n'", '"', 'a"b', "back\\slash", "x=1", "<b>", "北京", "0", "#1"]
@@ -85,8 +85,10 @@ def test_settings_come_back(tmp_path, name):
     assert written(tmp_path / name, replace(lattice, language=None)).language is None
 
 
-def test_the_stored_files_open():
-    stages = lat.read_stages(STORED / "lattices-1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_files_open(version):
+    stages = lat.read_stages(STORED / f"lattices-{version}")
+    assert store.load(stages.files[0], "lattice", 2).version == version
     assert (stages.id, stages.reference, stages.audio) == ("speech", "recognize speech", None)
     assert described(stages.lattices()[0]) == described(speech())
 
@@ -112,11 +114,57 @@ def test_only_the_symbols_in_use_are_saved(tmp_path):
     ],
 )
 def test_a_file_that_breaks_the_rules_is_refused(tmp_path, name, values):
-    good = stored.packed(speech())
+    good = store.load(STORED / "lattices-1" / "1-word.lat", "lattice", 1)
     arrays = {**good.arrays, name: np.array(values, good.arrays[name].dtype)}
-    store.save(tmp_path / "a.lat", good._replace(arrays=arrays))
+    store.save(tmp_path / "1.lat", good._replace(arrays=arrays))
+    layout, stream = packing.pack(replace(speech(), **{name: values}))
+    good = stored.packed(speech())
+    store.save(
+        tmp_path / "2.lat", good._replace(meta=good.meta | {"columns": layout}, arrays={"stream": stream})
+    )
+    for file in ("1.lat", "2.lat"):
+        with pytest.raises(InputError, match="not a valid lattice"):
+            lat.Lattice.load(tmp_path / file)
+
+
+@pytest.mark.parametrize(
+    "column", [[1 << 40, 1, 0], [-1, 1, 0], [6, 9, 0], [6, 1, 999], [6, 8, 0], "ab", None]
+)
+def test_a_layout_that_does_not_fit_its_stream_is_refused(tmp_path, column):
+    good = stored.packed(speech())
+    store.save(
+        tmp_path / "a.lat",
+        good._replace(meta=good.meta | {"columns": good.meta["columns"] | {"frames": column}}),
+    )
     with pytest.raises(InputError, match="not a valid lattice"):
         lat.Lattice.load(tmp_path / "a.lat")
+
+
+def test_saving_loses_no_bit_and_rounded_costs_take_few_bytes(tmp_path):
+    random = np.random.default_rng(0)
+    exact = sausage(300, [f"w{number}" for number in range(30)], lambda: random.normal(5, 5))
+    sizes = []
+    for lattice in (exact, packing.rounded(exact, packing.FINE), packing.rounded(exact, packing.COARSE)):
+        again = written(tmp_path / "a.lat", lattice)
+        assert all((getattr(again, name) == getattr(lattice, name)).all() for name in ("targets", "graph"))
+        assert again.graph == approx(exact.graph, abs=1 / 512)
+        sizes.append((tmp_path / "a.lat").stat().st_size / exact.num_arcs)
+    assert sizes[0] < 9 and sizes[1] < 3.5 and sizes[2] < 2.5
+
+
+@pytest.mark.parametrize("moved", ["lattices", "both", "beside"])
+def test_a_moved_folder_finds_its_audio(tmp_path, moved):
+    (audio := tmp_path / "old" / "wav" / "a.wav").parent.mkdir(parents=True)
+    audio.write_bytes(b"sound")
+    lat.write_stages(tmp_path / "old" / "out", "a", [speech()], audio=audio)
+    if moved == "both":
+        (tmp_path / "old").rename(tmp_path / "new")
+    else:
+        (tmp_path / "new").mkdir()
+        (tmp_path / "old" / "out").rename(tmp_path / "new" / "out")
+    if moved == "beside":
+        audio.rename(tmp_path / "new" / "a.wav")
+    assert lat.read_stages(tmp_path / "new" / "out" / "a").audio.read_bytes() == b"sound"
 
 
 def test_htk_with_words_on_nodes(read):
@@ -314,7 +362,7 @@ def test_a_rerun_replaces_the_stages(tmp_path):
     assert sorted(path.name for path in folder.iterdir()) == ["1-word.lat", "utterance.json"]
     audio = str(Path("a.wav").resolve())
     expected = {"version": 1, "id": "a", "audio": audio, "start": 1, "end": 2.5, "reference": "hi"}
-    assert json.loads((folder / "utterance.json").read_text()) == expected
+    assert json.loads((folder / "utterance.json").read_text()).items() > expected.items()
 
 
 @pytest.mark.parametrize(
@@ -323,6 +371,8 @@ def test_a_rerun_replaces_the_stages(tmp_path):
         ("[", "damaged"),
         ("[]", "damaged"),
         ('{"version": 1, "id": 3}', "damaged"),
+        ('{"version": 1, "id": "a", "pronunciations": {"a": "AH"}}', "damaged"),
+        ('{"version": 1, "id": "a", "audio": 3}', "damaged"),
         ('{"version": 2}', "upgrade"),
     ],
 )

@@ -7,7 +7,7 @@ from pytest import approx
 
 from decoder import lattice as lat
 from decoder.errors import LimitError, OptionError
-from decoder.lattice import closest, confusion
+from decoder.lattice import confusion, matching
 from tests.lattice.samples import (
     build,
     cost,
@@ -193,7 +193,7 @@ def test_the_oracle_finds_the_cheapest_of_the_closest_paths():
 
 
 def test_the_oracle_refuses_too_large_a_table(monkeypatch):
-    monkeypatch.setattr(closest, "MAX_CELLS", 10)
+    monkeypatch.setattr(matching, "MAX_CELLS", 10)
     with pytest.raises(LimitError, match="prune"):
         lat.oracle(speech(), "a b")
 

@@ -1,5 +1,3 @@
-import html
-import json
 import re
 import subprocess
 from xml.etree import ElementTree
@@ -11,26 +9,25 @@ from pytest import approx
 
 from decoder import lattice as lat
 from decoder.errors import OptionError
+from tests.lattice.browser import data_of, visited
 from tests.lattice.samples import build, sausage, speech
 
 MARKUP = ["</script><b>x", '"', "\\N", "&lt;", "{{script}}"]
 
-# Uses the page as a reader would, and leaves what it saw in the title.
-VISIT = """<script>
-const seen = {errors: window.errors};
-const shown = (selector) => [...document.querySelectorAll(selector)].filter((bar) => bar.offsetWidth);
-const labels = (selector) => shown(selector).map((bar) => bar.textContent);
+VISIT = """
 const slide = (id, value) => {
-  document.getElementById(id).value = value;
-  document.getElementById(id).dispatchEvent(new Event("input"));
+  byId(id).value = value;
+  byId(id).dispatchEvent(new Event("input"));
 };
-Object.assign(seen, {best: labels("section .best"), rivals: labels("section .rival"),
-  correct: labels("section .correct"), lost: labels("main .missing"), tags: shown("main b").length});
+Object.assign(seen, {best: texts("section .best"), rivals: texts("section .rival"),
+  axis: texts(".frequencies span"), correct: texts("section .correct"), lost: texts("main .missing"),
+  tags: shown("main b, #transcript b").length,
+  stages: shown("summary").map((one) => one.firstChild.data), transcript: texts("#transcript button")});
 slide("threshold", -0.5);
-seen.likely = labels("section .rival");
+seen.likely = texts("section .rival");
 const bar = shown("section .best")[2];
 bar.dispatchEvent(new MouseEvent("mouseenter"));
-seen.tip = document.getElementById("tip").innerText;
+seen.tip = byId("tip").innerText;
 AudioBufferSourceNode.prototype.start = function (when, from, length) {
   seen.played = [from, length, this.buffer.duration];
 };
@@ -38,43 +35,58 @@ bar.click();
 slide("zoom", 1);
 const [box, picture] = [bar, document.querySelector("img")].map((one) => one.getBoundingClientRect());
 seen.place = [(box.left - picture.left) / picture.width, box.width / picture.width];
-window.onload = () => {
-  seen.picture = document.querySelector("img").naturalWidth;
-  document.title = JSON.stringify(seen);
-};
-</script>"""
-
-
-def data_of(page):
-    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+seen.picture = document.querySelector("img").naturalWidth;
+byId("next").click();
+const [middle, strip] = [byId("window"), byId("overview")].map((one) => one.getBoundingClientRect());
+seen.next = [byId("error-count").textContent, (middle.left + middle.width / 2 - strip.left) / strip.width];
+slide("zoom", 0);
+seen.clipped = shown(".rows .bar").filter((one) => one.scrollWidth > one.clientWidth).length;
+seen.narrow = shown("section .best").at(-1).textContent;
+shown("summary")[0].click();
+seen.folded = texts("section .best").length;
+"""
 
 
 def test_the_page_in_a_browser(tmp_path, program):
     soundfile.write(tmp_path / "a.wav", np.sin(np.arange(4 * 8000) / 3), 8000)
-    odd = build([0, 110], [(0, 1, word, 0, 0) for word in MARKUP], stage="phone", offset=2.0)
+    arcs = [*((0, 1, word, 0, 0) for word in MARKUP), (1, 2, "far too long to fit", 0, 0)]
+    odd = build([0, 108, 110], arcs, stage="phone", offset=2.0)
     options = {"title": MARKUP[0], "audio": tmp_path / "a.wav", "reference": "Wreck a nice peach"}
-    page = lat.view([speech(offset=2.0), odd], **options)
+    page = lat.view([odd, speech(offset=2.0)], **options)
     assert not re.search(r"https?:|src=.[^d]", page)
-    catch = "<script>window.errors = []; onerror = (message) => errors.push(message)</script>"
-    (tmp_path / "a.html").write_text(page.replace("<body>", f"<body>{catch}").replace("</body>", VISIT))
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    command = [
-        program("chromium"),
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "a.html").as_uri(),
-    ]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))
+    (tmp_path / "a.html").write_text(page)
+    seen = visited(program, tmp_path / "a.html", VISIT)
 
     assert seen["errors"] == [] and seen["tags"] == 0 and seen["picture"] > 400
     assert seen["best"][:3] == ["", "recognize", "speech"]
-    assert {*seen["best"][3:], *seen["rivals"]} == {"wreck", "a", "nice", "beach", *MARKUP}
+    assert {*seen["best"][3:], *seen["rivals"]} == {"wreck", "a", "nice", "beach", "", *MARKUP}
     assert (sorted(seen["correct"]), seen["lost"]) == (["a", "nice", "wreck"], ["peach"])
     assert sorted(seen["likely"]) == ["a", "beach", "nice", "wreck"]
     assert all(fact in seen["tip"] for fact in ("speech", "2.70 – 3.10 s", "0.62", "400.00", "1.50", "42.00"))
     assert seen["played"] == approx([0.7, 0.4, 1.1])
     assert seen["place"] == approx([0.7 / 1.1, 0.4 / 1.1], abs=0.002)
+    assert seen["stages"] == ["word", "phone"] and seen["axis"] == ["8 kHz", "6 kHz", "4 kHz", "2 kHz"]
+    assert seen["transcript"] == ["recognize speechWreck a nice peach"]
+    assert seen["next"] == ["1 of 1", approx(0.6 / 1.1, abs=0.02)]
+    assert (seen["clipped"], seen["narrow"], seen["folded"]) == (0, "", 2)
+
+
+def test_triphones_show_their_real_neighbours_and_pauses_have_no_rivals():
+    arcs = [
+        (0, 1, "AA-SIL+SIL", 0, 0),
+        (0, 1, "AA-+NSN++SIL", 0, 0.1),
+        (1, 2, "K-S_b+Y", 0, 0),
+        (2, 3, "CH-IY_i+UW", 0, 0),
+        (2, 3, "CH-EY_i+UW", 0, 1),
+        (3, 4, "M-AY_b+T", 0, 0),
+    ]
+    for right, expected in (
+        (True, "SIL SIL-S_b+IY S-IY_e+AY IY-AY_s+# S-EY_e+AY"),
+        (False, "SIL SIL-S_b S-IY_e IY-AY_s S-EY_e"),
+    ):
+        named = [(*arc[:2], arc[2] if right else arc[2].rpartition("+")[0], *arc[3:]) for arc in arcs]
+        (stage,) = data_of(lat.view([build([0, 10, 20, 30, 40], named, stage="triphone")]))["stages"]
+        assert [bar["label"] for bar in stage["bars"]] == expected.split()
 
 
 def test_timing_variants_are_merged_but_repeats_are_not():

@@ -1,0 +1,142 @@
+"""`decoder lattice view` and `decoder lattice search`: finding one's way in many lattices."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decoder.cli._lattices import (
+    Lexicon,
+    Model,
+    OwnScale,
+    Reference,
+    finish,
+    report,
+    with_all_stages,
+    with_lattices_first,
+)
+from decoder.cli._messages import some
+from decoder.cli._options import Json, option, protect_inputs
+from decoder.errors import OptionError
+
+if TYPE_CHECKING:
+    from decoder.lattice.collection import Collection
+
+log = logging.getLogger(__name__)
+
+
+@with_all_stages
+def view(
+    collection: "Collection",
+    context: typer.Context,
+    output: Annotated[
+        str | None,
+        option("FILE", "Write the page here; or with DIR/, a site of all utterances.", "--output", "-o"),
+    ] = None,
+    audio: Annotated[
+        Path | None,
+        option("FILE", "The recording, or for a site the recordings' folder.  [default: as when decoded]"),
+    ] = None,
+    reference: Reference = None,
+    start: Annotated[float | None, option("SECONDS", "Show from here in the recording.")] = None,
+    end: Annotated[float | None, option("SECONDS", "Show up to here.")] = None,
+    scale: Annotated[
+        float, option("X", "On costs, when they become posteriors. A site takes the recognizer's by default.")
+    ] = 1.0,
+) -> None:
+    """Make an offline HTML page with every stage's lattice under the spectrogram, or a site for a corpus."""
+    path = None if output in (None, "-") else Path(output or "")
+    if output and path and _is_for_site(collection, output):
+        from decoder.corpus.site.writing import write_site
+
+        if (reference, start, end) != (None, None, None) or (audio and not audio.is_dir()):
+            problem = "--reference, --start, --end and a file as --audio are for one page"
+            raise OptionError(f"{problem}; leave them out, or give -o a name that ends in .html")
+        is_default = getattr(context.get_parameter_source("scale"), "name", "") == "DEFAULT"
+        write_site(collection, path, scale=None if is_default else scale, audio=audio)
+        log.info("The front page is %s", path / "index.html")
+    else:
+        _page(collection, path, audio, reference, (start, end), scale)
+    finish(collection)
+
+
+def _is_for_site(collection: "Collection", output: str) -> bool:
+    if output.endswith(("/", os.sep)) or Path(output).is_dir():
+        return True
+    return not Path(output).suffix and collection.id is None and len(collection.members()) > 1
+
+
+def _page(
+    collection: "Collection",
+    output: Path | None,
+    audio: Path | None,
+    reference: str | None,
+    span: tuple[float | None, float | None],
+    scale: float,
+) -> None:
+    from decoder import lattice
+    from decoder._base.files import write_text
+
+    if output is None and sys.stdout.isatty():
+        raise OptionError("name the page, as in -o lattice.html, or a folder for a site, as in -o site/")
+    entry = collection.only("or make a site of all with -o DIR/")
+    stages = entry.stages or lattice.Stages(id=entry.id, files=[])
+    if audio is None and (audio := stages.audio) and not audio.is_file():
+        log.warning("%s is gone, so the page has no sound; name the recording with --audio", audio)
+        audio = None
+    protect_inputs(output, [*collection.inputs, audio])
+    page = lattice.view(
+        entry.lattices(),
+        title=entry.id,
+        audio=audio,
+        reference=stages.reference if reference is None else reference,
+        start=span[0],
+        end=span[1],
+        scale=scale,
+        pronunciations=stages.pronunciations if reference is None else None,
+        channel=stages.channel,
+    )
+    if output:
+        write_text(output, page)
+    else:
+        sys.stdout.write(page)
+
+
+@with_lattices_first
+def search(
+    collection: "Collection",
+    *,
+    terms: Annotated[
+        list[str] | None, typer.Argument(metavar="TERM", help="Words, or phrases in quotes.")
+    ] = None,
+    listed: Annotated[Path | None, option("FILE", "Terms, one a line.", "--terms")] = None,
+    threshold: Annotated[float | None, option("P", "The least score of a hit.  [default: 0.02]")] = None,
+    model: Model = None,
+    lexicon: Lexicon = None,
+    scale: OwnScale = None,
+    as_json: Json = False,
+) -> None:
+    """Find where words or phrases may have been said, with times and scores.
+
+    A word that no word lattice has is looked for in the phone lattices, by its pronunciation.
+    """
+    from decoder._base.text import read_fields
+    from decoder.corpus.searching import THRESHOLD, Searcher
+
+    lines = read_fields(listed, collection.encoding) if listed else ()
+    wanted = dict.fromkeys([*(terms or ()), *(" ".join(words) for _, words in lines)])
+    if not wanted:
+        raise OptionError("give the words to look for after the lattices, or a file of them with --terms")
+    least = THRESHOLD if threshold is None else threshold
+    searcher = Searcher(collection, least, model=model, lexicon=lexicon, scale=scale)
+    hits = (hit._asdict() for term in wanted for hit in searcher.find(term))
+    report(list(hits), as_json)
+    if searcher.sounded:
+        log.info("In no word lattice, so looked for by sound: %s", some(searcher.sounded))
+    if searcher.absent:
+        remedy = "a search by sound needs a pronunciation, and the phone lattices of --order staged"
+        log.warning("in no word lattice: %s; %s", some(searcher.absent), remedy)
+    finish(collection)
