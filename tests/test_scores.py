@@ -81,6 +81,9 @@ def test_grammars_reject_and_words_are_added(recognizer):
     commands = Recognizer.load(tokens=TOKENS, grammar=["the cat", "take that"])
     assert commands.transcribe(heard("_the_|kat_")).text == "the cat"
     assert commands.transcribe(heard("_she_|sees_z_")).rejected
+    spotter = Recognizer.load(tokens=TOKENS, grammar=["Cats!", "[unk]"])
+    assert spotter.transcribe(heard("_she_|sees_|cats|zz_")).text == "[unk] Cats! [unk]"
+    assert spotter.transcribe(heard("_she_|sees_")).rejected and not spotter.transcribe(heard("___")).words
     scores = heard("the|hat")
     scores[4, COLUMNS.index("c")] = 12
     assert recognizer.transcribe(scores).text == "THE CAT"

@@ -30,6 +30,11 @@ _FOREIGN = re.compile("[^\0-\x7f]")
 _BEYOND_CHANCE, _SURELY = 12, 1000  # Characters outside ASCII that are all valid UTF-8.
 _PACKED = re.compile(rb"PK\x03\x04|BZh\d1AY&SY|\xfd7zXZ\0|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b")
 _DOCUMENT = re.compile(rb"%PDF-\d|\{\\rtf1|\xd0\xcf\x11\xe0\xa1\xb1")
+_WITHOUT_PARTS = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i", "ħ": "h", "ʻ": "'"}
+)
+"""Letters that Unicode does not take apart into a plain letter and an accent."""
+_ACCENTS = re.compile("[\u0300-\u036f]")  # Not the marks of Indic scripts, which are vowels.
 
 
 def read_lines(
@@ -104,6 +109,14 @@ def fold(word: str) -> str:
     if word.isascii():
         return word.lower()
     return unicodedata.normalize("NFC", word.casefold()).replace("’", "'").replace("ʼ", "'")
+
+
+def unaccented(folded: str) -> str:
+    """A lower-case word without its accents, and with ligatures and full-width letters in plain forms."""
+    if folded.isascii():
+        return folded
+    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", folded)).translate(_WITHOUT_PARTS)
+    return unicodedata.normalize("NFC", plain)
 
 
 def _known(encoding: str) -> str:

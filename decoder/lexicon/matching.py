@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from decoder._base.text import fold
+from decoder._base.text import fold, unaccented
 from decoder.errors import DecoderError
 from decoder.fst import Symbols
 from decoder.lexicon.reading import Pronunciation
@@ -28,7 +28,7 @@ def match(
     """The pronunciations of the words of `vocabulary`, spelled its way, and a summary of what was left out.
 
     Words and phones match exactly if they can, and otherwise whatever their case, apostrophes or stress.
-    The `extra` pronunciations count as well as those of the dictionary.
+    An accented word falls back on the plain one. The `extra` pronunciations count as well.
     """
     exact, folded = defaultdict(list), defaultdict(list)
     for pronunciation in pronunciations:
@@ -43,7 +43,8 @@ def match(
     for word in vocabulary:
         if fold(word) in _NOT_WORDS:
             continue
-        candidates = (exact.get(word) or folded.get(fold(word), [])) + added.get(fold(word), [])
+        listed = exact.get(word) or folded.get(fold(word)) or folded.get(unaccented(fold(word)), [])
+        candidates = listed + added.get(fold(word), [])
         spellings: dict[tuple[int, ...], float] = {}
         for candidate in candidates:
             spelling = tuple(map(number_of, candidate.phones))

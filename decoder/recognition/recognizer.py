@@ -87,7 +87,8 @@ class Recognizer:
         """A recognizer that also knows these words, and takes each phrase's boost off its cost.
 
         A word has its phones, as in `{"kaldi": "K AA L D IY"}`, a list of such pronunciations, or None to
-        be looked up in the lexicon. In the lazy order a large graph is shared, and not compiled again.
+        be looked up in the lexicon or else pronounced by rule. In the lazy order a large graph is shared, and
+        not compiled again.
         """
         additions = additions_of(words or {}, boosts or {}, self._engine.pipeline.cascade.phones)
         return type(self)(self._engine.with_additions(additions))

@@ -4,11 +4,6 @@ import re
 import unicodedata
 
 _NOTE = re.compile(r"\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\+\+.+\+\+")
-_WITHOUT_PARTS = str.maketrans(
-    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i", "ħ": "h", "ʻ": "'"}
-)
-"""Letters that Unicode does not take apart into a plain letter and an accent."""
-_ACCENTS = re.compile("[\u0300-\u036f]")  # Not the marks of Indic scripts, which are vowels.
 
 
 def is_letter(character: str) -> bool:
@@ -32,14 +27,6 @@ def trimmed(word: str, keeping: str = "") -> str:
 def visible(word: str) -> str:
     """Without soft hyphens, direction marks and the other characters that only guide the display."""
     return word if word.isascii() else "".join(c for c in word if unicodedata.category(c) != "Cf")
-
-
-def unaccented(folded: str) -> str:
-    """A lower-case word without its accents, and with ligatures and full-width letters in plain forms."""
-    if folded.isascii():
-        return folded
-    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", folded)).translate(_WITHOUT_PARTS)
-    return unicodedata.normalize("NFC", plain)
 
 
 def parts_of(word: str) -> list[str]:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import chain, islice, product, zip_longest
 
-from decoder._base.text import fold
+from decoder._base.text import fold, unaccented
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.matching import phone_numbers
 from decoder.spoken.abbreviations import SAID
-from decoder.spoken.characters import is_note, parts_of, trimmed, unaccented, visible
+from decoder.spoken.characters import is_note, parts_of, trimmed, visible
 from decoder.spoken.english import initials, reading_of
 from decoder.spoken.entries import CachedEntries
 from decoder.spoken.letters import LetterToSound

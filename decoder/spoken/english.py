@@ -8,10 +8,10 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from decoder._base.text import fold
+from decoder._base.text import fold, unaccented
 from decoder.spoken import abbreviations as short
 from decoder.spoken import numbers
-from decoder.spoken.characters import trimmed, unaccented, visible
+from decoder.spoken.characters import trimmed, visible
 from decoder.spoken.numbers import cardinal, code, decimal, in_pairs, ordinal, two_digits, whole
 from decoder.spoken.readings import Reading, either
 

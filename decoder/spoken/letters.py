@@ -19,12 +19,12 @@ import numpy as np
 
 from decoder._base import store
 from decoder._base.cache import cached, digest, file_digest
-from decoder._base.text import fold
+from decoder._base.text import fold, unaccented
 from decoder.fst import LOG, Machine, Symbols, best_paths, compose, convert, total_weight
 from decoder.fst.machine import pack_machine, unpack_machine
 from decoder.language import train_ngram
 from decoder.lexicon import Pronunciation
-from decoder.spoken.characters import is_letter, is_note, unaccented
+from decoder.spoken.characters import is_letter, is_note
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
-from decoder._base.text import fold
+from decoder._base.text import fold, unaccented
 from decoder.spoken.abbreviations import SAID
-from decoder.spoken.characters import is_letter, is_note, parts_of, trimmed, unaccented
+from decoder.spoken.characters import is_letter, is_note, parts_of, trimmed
 from decoder.spoken.english import reading_of
 from decoder.spoken.readings import Either, Reading, either, phrases, restricted
 from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of

@@ -11,6 +11,7 @@ from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
 from decoder.corpus.journal import Journal
 from decoder.corpus.transcription import Request, Transcription
+from decoder.language import read_ngram
 from decoder.recognition.transcript import joined
 from decoder.sources.folder import UNFINISHED, find_model, save_settings
 from decoder.sources.gaussian.source import read_model
@@ -126,6 +127,28 @@ def test_the_command_lists_what_it_could_not_use(cli, corpus, held_out, tmp_path
     assert (model / "missing-words.txt").read_text() == "Zzz 1\n"
     assert all(part in done.stderr for part in ("log-likelihood", "Zzz", "left out 4 of the utterances"))
     assert wer(held_out, model) == 0
+
+
+def test_transcripts_are_read_as_people_write_them(corpus, tmp_path, caplog):
+    names = {"aa": "दो", "bee": "हाँ", "cé": "नहीं", "dee": "ना", "ee": "ही"}
+    data = shutil.copytree(corpus, tmp_path / "data")
+    listed = [f"{names[word]} {phones}" for word, phones in tones.WORDS.items()]
+    (data / "lexicon").write_text("\n".join(listed))
+    lines = [line.split() for line in (data / "text").read_text().splitlines()]
+    lines = [f"{id} ANNA: [coughs] {', '.join(map(names.get, words))}।" for id, *words in lines]
+    (data / "text").write_text("\n".join([f"{lines[0]} दी", f"{lines[1]} 字", *lines[2:]]))
+    trained = train(data, data / "lexicon", tmp_path / "model", acoustic="vq", states=24, jobs=1)
+    assert trained.missing_words == {"दी": 1, "字": 1}
+    assert "pronounced by rule: दी (" in caplog.text and f"字 ({data}/text:2)" in caplog.text
+    assert set(read_ngram(tmp_path / "model" / "lm.arpa").words) == {
+        *names.values(),
+        "दी",
+        "<s>",
+        "</s>",
+        "<unk>",
+    }
+    samples, _ = tones.speak(["cé", "aa", "bee"], np.random.default_rng(0))
+    assert Recognizer.load(tmp_path / "model").transcribe(samples, sample_rate=tones.RATE).text == "नहीं दो हाँ"
 
 
 def test_hopeless_input_is_refused(corpus, tmp_path):
