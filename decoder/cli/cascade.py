@@ -36,6 +36,7 @@ Alpha = Annotated[
     list[float] | None,
     option("X", "vb, gibbs: the concentration; once, or once a machine.  [default: 1]"),
 ]
+PerArc = Annotated[bool, typer.Option("--per-arc", help="vb, gibbs: take alpha as each arc's prior count.")]
 Iterations = Annotated[int | None, option("N", "Passes over the data.  [default: 200; for gibbs, 5000]")]
 Restarts = Annotated[int, option("N", "More runs, from random starts; keep the best.", min=0)]
 Lock = Annotated[list[int] | None, option("N", "Keep the weights of machine N; the first is 1.")]
@@ -63,6 +64,7 @@ def train(
         MethodName, typer.Option(help="EM, variational Bayes or Gibbs sampling.")
     ] = MethodName.em,
     alpha: Alpha = None,
+    per_arc: PerArc = False,
     iterations: Iterations = None,
     restarts: Restarts = 0,
     seed: Seed = 0,
@@ -86,7 +88,7 @@ def train(
         "corrected": corrected or None,
     }
     options = {"alpha": alpha or None, "iterations": iterations, "tolerance": tolerance, **sampling}
-    chosen = _method(method, options, len(machines))
+    chosen = _method(method, options | {"per_arc": per_arc or None}, len(machines))
     if not all(1 <= number <= len(machines) for number in lock or ()):
         raise OptionError(f"--lock takes a machine's place, from 1 to {len(machines)}")
     cascade = Cascade.read(*machines, encoding=encoding).lock(*(number - 1 for number in lock or ()))

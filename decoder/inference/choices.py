@@ -109,8 +109,10 @@ class Choices:
             probabilities[events] = best
         return probabilities
 
-    def priors(self, alpha: Sequence[float]) -> np.ndarray:
-        """Each event's count before any data: its machine's concentration times its supplied probability."""
+    def priors(self, alpha: Sequence[float], *, per_arc: bool = False) -> np.ndarray:
+        """Each event's count before any data: its machine's alpha, times its supplied probability unless
+        that is `per_arc`.
+        """
         if self._culprit:
             name, tie = self._culprit
             raise InputError(
@@ -118,7 +120,7 @@ class Choices:
                 f"tie {tie} (or one beside it) joins arcs whose competitors differ in their ties or locks, "
                 "which only EM can train; use EM, or tie the competitors alike",
             )
-        return (np.asarray(alpha, float)[self.stages] * self.base).clip(FLOOR)
+        return (np.asarray(alpha, float)[self.stages] * (1 if per_arc else self.base)).clip(FLOOR)
 
     def row_costs(self, probabilities: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

@@ -28,6 +28,8 @@ class VariationalBayes:
 
     alpha: float | Sequence[float] = 1.0
     """The concentration for all machines, or for each. The supplied weights are the base distribution."""
+    per_arc: bool = False
+    """Take alpha as each arc's own prior count, whatever its supplied weight."""
     iterations: int = 200
     tolerance: float = 1e-5
 
@@ -46,6 +48,8 @@ class Gibbs:
 
     alpha: float | Sequence[float] = 1.0
     """The concentration for all machines, or for each. The supplied weights are the base distribution."""
+    per_arc: bool = False
+    """Take alpha as each arc's own prior count, whatever its supplied weight."""
     iterations: int = 5000
     burn_in: int | None = None
     """The sweeps to leave out of the mean; by default, two in five."""

@@ -158,7 +158,9 @@ class Trainer:
         start = starting_point(problem.choices, random if restart else None)
         if isinstance(method, EM):
             return run_em(problem, method, start, advance)
-        priors = problem.choices.priors(concentrations(method.alpha, len(self.cascade.stages)))
+        priors = problem.choices.priors(
+            concentrations(method.alpha, len(self.cascade.stages)), per_arc=method.per_arc
+        )
         if isinstance(method, VariationalBayes):
             return run_variational(problem, method, priors, start, advance)
         return run_gibbs(

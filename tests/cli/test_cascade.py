@@ -12,7 +12,7 @@ DATA, *MACHINES = (EXAMPLE / name for name in ("sentences.data", "tags.wfsa", "w
     "options",
     [
         "--method em",
-        "--method vb --alpha 1",
+        "--method vb --alpha 1 --per-arc",
         "--method gibbs --alpha 0.1 --alpha 1 --iterations 200 --corrected",
     ],
 )

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from decoder.inference import EM, Gibbs, Trainer, gibbs
+from decoder.inference import EM, Gibbs, Trainer, VariationalBayes, gibbs
 from decoder.inference.gibbs import Chain
 
 TAGS = '2 (0 (0 *e* "A" .3) (1 *e* "B" .7)) (1 (0 *e* "A" .5) (1 *e* "B" .2) (2 *e* *e* .3))'
@@ -84,3 +84,15 @@ def test_a_cascade_with_nothing_to_choose(carmel):
     trainer = Trainer(carmel('0 (0 (0 "a" "x" .5!))'), [("a a", "x x")])
     for method in (EM(), Gibbs(iterations=3), Gibbs(iterations=3, em_iterations=1)):
         assert trainer.train(method).objective == pytest.approx(math.log(0.25))
+
+
+@pytest.mark.parametrize("kind", [Gibbs, VariationalBayes])
+def test_alpha_as_each_arcs_own_count(carmel, weights, kind):
+    """The derivation is forced, so the result is the prior counts plus two x, one y and no z."""
+    trainer = Trainer(
+        carmel('0 (0 (0 "a" "x" .1) (0 "a" "y" .2) (0 "a" "z" .7))'), [(tuple("aaa"), tuple("xyx"))]
+    )
+    for per_arc, priors in (True, [0.5, 0.5, 0.5]), (False, [0.05, 0.1, 0.35]):
+        counts = np.add(priors, [2, 1, 0])
+        run = trainer.train(kind(alpha=0.5, per_arc=per_arc, iterations=5))
+        assert weights(run.cascade) == pytest.approx(counts / counts.sum())
