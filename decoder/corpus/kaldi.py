@@ -1,16 +1,16 @@
-"""Kaldi data folders: `wav.scp`, and if they are there, `segments`, `text` and `utt2spk`."""
+"""Kaldi data folders: `wav.scp`, and if they are there, the other `KALDI_FILES`."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from decoder.corpus.folders import locate
+from decoder.corpus.paths import locate
 from decoder.corpus.texts import filled_lines, read_texts, split_id
-from decoder.corpus.utterance import REFUSED, Faulty, Piped, Utterance, is_span
+from decoder.corpus.utterance import REFUSED, Faulty, Piped, Track, Utterance, is_span
 from decoder.errors import InputError
 
-KALDI_FILES = ("wav.scp", "segments", "text", "utt2spk")
+KALDI_FILES = ("wav.scp", "segments", "text", "utt2spk", "reco2file_and_channel")
 _IN_ARCHIVE = re.compile(r".*\.ark:\d+(\[[\d:,]*\])?")
 _NO_ARCHIVES = "is in an archive; for scores give --tokens or --graph, and for audio list its files"
 
@@ -21,9 +21,12 @@ def read_kaldi(listing: Path, encoding: str | None, allow_commands: bool) -> lis
     refused = [entry for entry in recordings.values() if isinstance(entry, Faulty) and entry.fault == REFUSED]
     if refused and len(refused) == len(recordings):
         raise InputError(listing, REFUSED, refused[0].line)
-    utterances = list(recordings.values())
     if listing.name.removesuffix(".gz") != "wav.scp":
-        return utterances
+        return list(recordings.values())
+    if tracks := kaldi_file(listing.parent, "reco2file_and_channel"):
+        for id, track in _tracks(tracks, encoding):
+            recordings |= {id: replace(recordings[id], track=track)} if id in recordings else {}
+    utterances = list(recordings.values())
     if segments := kaldi_file(listing.parent, "segments"):
         utterances = list(_segments(segments, recordings, encoding))
     texts, speakers = (
@@ -62,6 +65,13 @@ def _recordings(listing: Path, encoding: str | None, allow_commands: bool) -> di
             entry = Faulty(id, listing, line=number, fault=REFUSED)
         recordings[id] = entry
     return recordings
+
+
+def _tracks(path: Path, encoding: str | None) -> Iterator[tuple[str, Track]]:
+    for number, id, rest in read_entries(path, encoding):
+        if len(fields := rest.split()) != 2:
+            raise InputError(path, "write: recording file channel, such as: call-A call A", number)
+        yield id, Track(fields[0], fields[1], path.absolute())
 
 
 def _segments(path: Path, recordings: dict[str, Utterance], encoding: str | None) -> Iterator[Utterance]:

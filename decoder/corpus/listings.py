@@ -6,13 +6,16 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from decoder._base.text import read_lines
-from decoder.corpus.folders import read_folder
+from decoder.corpus.channels import check_channel, on_channel, on_each_channel
+from decoder.corpus.folders import METADATA, read_folder
 from decoder.corpus.kaldi import KALDI_FILES, kaldi_file, read_kaldi
 from decoder.corpus.manifests import read_manifest
 from decoder.corpus.matrix_listings import MATRIX_SUFFIXES, read_matrices
 from decoder.corpus.sphinx import is_fileids, read_sphinx, transcription_of
+from decoder.corpus.tables import AUDIO_COLUMNS, has_transcripts, is_table, read_table
 from decoder.corpus.texts import Line, filled, json_objects, parse_texts, read_texts
 from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import InputError, OptionError, StrPath
@@ -32,16 +35,24 @@ def read_corpus(
     encoding: str | None = None,
     allow_commands: bool = False,
     scores: bool = False,
+    channel: int | Literal["each"] | None = None,
     on_error: Callable[[InputError], None] | None = None,
 ) -> list[Utterance]:
-    """The utterances of audio files, folders and listings, in order. No audio is opened.
+    """The utterances of audio files, folders and listings, in order.
 
-    A listing is a Kaldi data folder or its `wav.scp`, a Sphinx `*.fileids`, or a Lhotse or NeMo manifest.
+    A listing is a Kaldi data folder or its `wav.scp`, a Sphinx `*.fileids` or `*.ctl`, a Lhotse or NeMo
+    manifest, or a CSV or TSV table.
     A missing file or a bad entry gives an utterance that fails when it is read. A listing that cannot be
     used at all raises its error, or gives it to `on_error` and is passed over.
 
     With `scores`, the paths are those of score matrices, their archives and lists, or folders of them.
+
+    `channel` takes one channel, counted from 0, where otherwise all would be mixed. With `"each"`, every
+    channel is an utterance of its own; only then is audio decoded here, to count them.
     """
+    check_channel(channel)
+    if scores and channel is not None:
+        raise OptionError("scores have no channels; leave out --channel")
     utterances: list[Utterance] = []
     for path in [paths] if isinstance(paths, str | PathLike) else paths:
         try:
@@ -55,6 +66,10 @@ def read_corpus(
             if on_error is None:
                 raise
             on_error(error)
+    if isinstance(channel, int):
+        utterances = on_channel(utterances, channel)
+    elif channel:
+        utterances = on_each_channel(_told_apart(utterances))
     return _told_apart(utterances)
 
 
@@ -76,7 +91,9 @@ def transcript_lines(path: Path, encoding: str | None) -> list[Line] | None:
     lines = list(read_lines(path, encoding))
     entries = json_objects(path, lines if path.name.lower().endswith(_MANIFESTS) else ())
     first = next((entry for _, entry in entries), {})
-    return None if first.keys() & {"audio_filepath", "supervisions"} else lines
+    has_audio = first.keys() & {"supervisions", *AUDIO_COLUMNS} or (is_table(path) and has_transcripts(lines))
+    is_transcript = first.keys() >= {"id", "text"} and not first.keys() & {"audio_filepath", "supervisions"}
+    return None if has_audio and not is_transcript else lines
 
 
 def read_labels(corpus: Path, encoding: str | None) -> tuple[dict[str, str], dict[str, str]]:
@@ -112,6 +129,7 @@ def listing_files(path: Path) -> Iterator[Path]:
     """The files that may describe the corpus at `path`, besides its audio."""
     yield path
     folder = path if path.is_dir() else path.parent
+    yield from (folder / name for name in METADATA)
     if kaldi_file(folder, "wav.scp"):
         yield from filter(None, (kaldi_file(folder, name) for name in KALDI_FILES))
     for fileids in filter(is_fileids, _fileids_in(path) if path.is_dir() else [path]):
@@ -139,6 +157,8 @@ def _read(path: Path, encoding: str | None, allow_commands: bool) -> list[Uttera
         return read_sphinx(path, encoding)
     if name.endswith(_MANIFESTS):
         return read_manifest(path, encoding, allow_commands)
+    if is_table(path):
+        return read_table(path, list(read_lines(path, encoding)))
     return [Utterance(as_id(path.stem), path)]
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from decoder.corpus.folders import locate, walk
 from decoder.corpus.kaldi import kaldi_file, read_entries
+from decoder.corpus.paths import locate, walk
 from decoder.corpus.texts import read_texts
 from decoder.corpus.utterance import Faulty, Utterance, as_id
 from decoder.errors import InputError

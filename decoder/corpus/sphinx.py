@@ -21,11 +21,14 @@ class _Entry(NamedTuple):
 
 
 def is_fileids(path: Path) -> bool:
-    return path.name.lower().rpartition(".")[2] == "fileids"
+    """Sphinx's decoders call the same list a control file."""
+    return path.name.lower().rpartition(".")[2] in ("fileids", "ctl")
 
 
 def transcription_of(fileids: Path) -> Path:
-    return fileids.with_name(fileids.name[: -len("fileids")] + "transcription")
+    stem = "".join(fileids.name.rpartition(".")[:2])
+    names = [fileids.with_name(stem + ending) for ending in ("transcription", "lsn", "trn", "trans", "ref")]
+    return next(filter(os.path.isfile, names), names[0])
 
 
 def read_sphinx(fileids: Path, encoding: str | None) -> list[Utterance]:
@@ -37,7 +40,7 @@ def read_sphinx(fileids: Path, encoding: str | None) -> list[Utterance]:
     utterances: list[Utterance] = []
     for (number, _), (file, name, start, end), text in zip(lines, entries, texts, strict=True):
         id, speaker = _id(name), Path(file).parent.name or None
-        candidates = (root / f"{file}{suffix}" for root in roots for suffix in AUDIO_SUFFIXES)
+        candidates = (root / f"{file}{suffix}" for root in roots for suffix in (*AUDIO_SUFFIXES, ""))
         audio = next(filter(os.path.isfile, candidates), None)
         if audio and is_span(start, end):
             recording = None if name == file else _id(file)

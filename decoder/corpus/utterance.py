@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -15,6 +15,16 @@ from decoder.frontend.audio import Recording, audio_duration, check_rate, open_a
 
 MAX_SECONDS = 1e8
 REFUSED = "is a shell command; if you trust this file, pass --allow-commands"
+
+
+class Track(NamedTuple):
+    """One channel of a recording whose channels are listed apart, as a call's two sides often are."""
+
+    recording: str
+    channel: str
+    """Its name in a CTM file, such as A or 1."""
+    listing: Path
+    """What says so. Recordings of two listings are different, even if they have one name."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class Utterance:
     """The ID of the recording, if the utterance is a segment of one."""
     channel: int | None = None
     """Counted from 0. By default all are mixed."""
+    track: Track | None = None
+    """Where the audio belongs in a recording of several files, if the listing says."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.audio, Path):
@@ -102,6 +114,29 @@ class Piped(Utterance):
 
     def _duration(self) -> float | None:
         return None if self.end is None else self.end - self.start
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixed(Utterance):
+    """An entry that is the sum of several channels, perhaps of different files. It is held in memory."""
+
+    parts: tuple[Utterance, ...]
+    """Each channel of the whole recording."""
+
+    def split(self) -> list[Utterance]:
+        """The same span and labels, on each of the channels."""
+        own = {name: getattr(self, name) for name in ("id", "start", "end", "speaker", "text", "recording")}
+        return [replace(part, **own) for part in self.parts]
+
+    @contextmanager
+    def open(self) -> Iterator[Recording]:
+        rate, total = 0, np.zeros(0, np.float32)
+        for part in self.split():
+            with part.open() as recording:
+                samples = recording.samples(rate := rate or recording.rate) / len(self.parts)
+            total, shorter = (samples, total) if len(samples) > len(total) else (total, samples)
+            total[: len(shorter)] += shorter
+        yield replace(Recording.of(total, rate, start=self.start), name=self.id)
 
 
 def command_of(utterance: Utterance) -> str | None:
