@@ -1,5 +1,6 @@
 """Options that several commands share, so that each is spelled and explained once."""
 
+import re
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
@@ -38,6 +39,9 @@ def _unless_standard(path: Path | None) -> Path | None:
 AllowCommands = Annotated[
     bool, typer.Option("--allow-commands", help="Run the shell commands that a listing gives for audio.")
 ]
+Channel = Annotated[
+    str | None, option("N|each", "Take one channel, counted from 0, or each apart.  [default: a mix of all]")
+]
 Encoding = Annotated[
     str | None, option("NAME", "Encoding of text inputs that are not UTF-8, such as latin-1.")
 ]
@@ -46,6 +50,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print each result as a line 
 Output = Annotated[Path | None, output_option("FILE", "Write here, not to standard output.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's workers.")]
 Seed = Annotated[int, option("N", "The same seed gives the same result.", min=0)]
+
+
+def channel_of(given: str | None) -> Any:
+    """The value of --channel, as `read_corpus` takes it."""
+    if given not in (None, "each") and not re.fullmatch("[0-9]{1,9}", given or ""):
+        raise OptionError(f"--channel takes a number from 0 up, or each, not {given!r}")
+    return int(given) if given and given != "each" else given
 
 
 def format_of(output: Path | None, default: Format) -> Format:

@@ -14,7 +14,7 @@ import typer
 from decoder.cli._interrupts import interruptible
 from decoder.cli._messages import about, some
 from decoder.cli._model import with_model_options
-from decoder.cli._options import AllowCommands, Jobs, format_of, option
+from decoder.cli._options import AllowCommands, Channel, Jobs, channel_of, format_of, option
 from decoder.cli._results import Destination, protect_corpus
 from decoder.errors import DecoderError, OptionError
 
@@ -64,6 +64,7 @@ def command(
     output: Destination = None,
     jobs: Jobs = None,
     allow_commands: AllowCommands = False,
+    channel: Channel = None,
 ) -> None:
     """Print when each word of a known text is spoken. It may be a sentence or a whole chapter."""
 
@@ -81,6 +82,7 @@ def command(
             encoding=encoding,
             allow_commands=allow_commands,
             scores=options.takes_scores,
+            channel=channel_of(channel),
             on_error=failures.append,
         )
         for error in failures:

@@ -51,10 +51,10 @@ def _json_words(words: Iterable[Word]) -> list[dict[str, Any]]:
     return [word._asdict() | {"confidence": _number(word.confidence)} for word in words]
 
 
-def ctm_lines(recording: str, words: Iterable[Word], *, channel: int | None = None) -> str:
-    """`channel` counts from 0, and is written counting from 1. An unknown confidence is left out."""
+def ctm_lines(recording: str, words: Iterable[Word], *, channel: str = "1") -> str:
+    """An unknown confidence is left out."""
     return "".join(
-        f"{recording} {(channel or 0) + 1} {start:.3f} {round(end, 3) - round(start, 3):.3f} {word}"
+        f"{recording} {channel} {start:.3f} {round(end, 3) - round(start, 3):.3f} {word}"
         + ("\n" if math.isnan(confidence) else f" {confidence:.3f}\n")
         for word, start, end, confidence in words
     )
@@ -83,13 +83,19 @@ class Cue(NamedTuple):
     text: str
     start: float
     end: float
+    speaker: str = ""
 
     def srt(self, number: int) -> str:
-        text = escaped(self.text, "srt")
+        text = escaped(f"{self._name}: " * bool(self.speaker) + self.text, "srt")
         return f"{number}\n{clock(self.start, ',')} --> {clock(self.end, ',')}\n{text}\n\n"
 
     def vtt(self) -> str:
-        return f"{clock(self.start, '.')} --> {clock(self.end, '.')}\n{escaped(self.text, 'vtt')}\n\n"
+        text = f"<v {escaped(self._name, 'vtt')}>" * bool(self.speaker) + escaped(self.text, "vtt")
+        return f"{clock(self.start, '.')} --> {clock(self.end, '.')}\n{text}\n\n"
+
+    @property
+    def _name(self) -> str:
+        return " ".join(self.speaker.split())
 
 
 def cues(words: Sequence[Word], end: float) -> Iterator[Cue]:

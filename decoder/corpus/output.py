@@ -70,6 +70,8 @@ class _Stretch(NamedTuple):
     phones: Sequence[Word] = ()
     subtitles: Subtitles | None = None
     """The cues of an aligned text that has its own."""
+    speaker: str = ""
+    """Whose cues these are, in a recording that has several speakers or channels."""
 
     @classmethod
     def of(cls, utterance: Utterance, result: Result) -> "_Stretch":
@@ -168,15 +170,18 @@ class Output:
         timeline = sorted(stretches, key=lambda stretch: stretch.start)
         if self._format == "textgrid":
             return timeline
+        if self._format != "ctm":
+            return [_merged(timeline)] if timeline[0].subtitles else _by_speaker(timeline)
         channels = defaultdict(list)
         for stretch in timeline:
-            channels[(stretch.utterance.channel or 0) if self._format == "ctm" else 0].append(stretch)
-        return [_merged(channels[channel]) for channel in sorted(channels)]
+            channels[_channel(stretch.utterance) or "1"].append(stretch)
+        return [_merged(channels[name]) for name in sorted(channels, key=lambda name: (len(name), name))]
 
     def _timed(self, name: str, timeline: Iterable[_Stretch]) -> Iterator[str]:
         if self._format == "ctm":
             yield from (
-                formats.ctm_lines(name, each.words, channel=each.utterance.channel) for each in timeline
+                formats.ctm_lines(name, each.words, channel=_channel(each.utterance) or "1")
+                for each in timeline
             )
         elif self._format == "textgrid":
             yield _textgrid(list(timeline))
@@ -190,12 +195,31 @@ def _subtitles(timeline: Iterator[_Stretch], format: str) -> Iterator[str]:
         yield from first[0].subtitles.written(format)
         return
     yield formats.VTT_HEADER if format == "vtt" else ""
-    cues = (cue for stretch in chain(first, timeline) for cue in formats.cues(stretch.words, stretch.end))
-    for number, cue in enumerate(cues, 1):
+    cues = (
+        cue._replace(speaker=stretch.speaker)
+        for stretch in chain(first, timeline)
+        for cue in formats.cues(stretch.words, stretch.end)
+    )
+    is_shared = first and first[0].speaker
+    for number, cue in enumerate(sorted(cues, key=lambda cue: cue.start) if is_shared else cues, 1):
         yield cue.vtt() if format == "vtt" else cue.srt(number)
 
 
+def _channel(utterance: Utterance) -> str:
+    """The channel's name, or its number from 1. It is empty for a mix of all."""
+    if utterance.track:
+        return utterance.track.channel
+    return "" if utterance.channel is None else str(utterance.channel + 1)
+
+
+def _owner(utterance: Utterance) -> str:
+    """Who speaks, as far as that is known."""
+    return utterance.speaker or ((channel := _channel(utterance)) and f"channel {channel}")
+
+
 def _source(utterance: Utterance) -> tuple:
+    if utterance.track:
+        return utterance.track.recording, utterance.track.listing, None
     return utterance.recording or utterance.id, utterance.audio, command_of(utterance)
 
 
@@ -214,6 +238,19 @@ def _names(utterances: Iterable[Utterance]) -> dict[tuple, str]:
 
 def _is_for_a_file(path: Path, format: str) -> bool:
     return not path.is_dir() and (path.exists() or ending(path) == f".{format}")
+
+
+def _by_speaker(timeline: Iterable[_Stretch]) -> list[_Stretch]:
+    """One stretch for each speaker and channel. A Kaldi folder without speakers gives each ID as its own."""
+    groups = defaultdict(list)
+    for stretch in timeline:
+        entry = stretch.utterance
+        owner = _owner(replace(entry, speaker=None) if entry.speaker == entry.id else entry)
+        groups[owner, _channel(entry)].append(stretch)
+    return [
+        _merged(own)._replace(speaker=(owner or "unknown") * (len(groups) > 1))
+        for (owner, _), own in groups.items()
+    ]
 
 
 def _merged(timeline: Sequence[_Stretch]) -> _Stretch:
@@ -238,10 +275,7 @@ def _running_line(line: Callable[[str], str], pieces: Iterable[Result]) -> Itera
 
 def _textgrid(timeline: Sequence[_Stretch]) -> str:
     """Several speakers, or else channels, get tiers of their own, since they may talk at once."""
-    owners = [
-        entry.speaker or ("" if entry.channel is None else f"channel {entry.channel + 1}")
-        for entry in (stretch.utterance for stretch in timeline)
-    ]
+    owners = [_owner(stretch.utterance) for stretch in timeline]
     several = len(set(owners)) > 1
     tiers: dict[str, list[formats.Interval]] = defaultdict(list)
     for owner, stretch in zip(owners, timeline, strict=True):
