@@ -36,7 +36,7 @@ _NOT_AUDIO = "is not audio, or is damaged; give a recording such as WAV, FLAC or
 _OPTIONS = {"protocol_whitelist": "file"}  # A playlist may name files, but nothing on a network.
 _SEEKABLE = {"mp3", "aac", "mov", "matroska", "ogg", "flv"}  # Those in which a time names one place.
 _WORTH_SEEKING, _RUN_UP = 5.0, 1.0  # Seconds. A decoder needs some frames before its output is right.
-_START_DELAYS = {"mp3": 1105, "aac": 1024}  # Samples that encoders put first, where no header says so.
+_LEAD_INS = {"mp3": 1105, "aac": 1024}  # Samples that encoders put before the audio.
 _OPUS_RATES = (8000, 12000, 16000, 24000)
 _TAGS = (b"ID3", b"TAG", b"fLaC")  # What lies between files that were joined.
 _PADDING, _OGG_PAGE = 8, 1 << 16  # The most bytes in each.
@@ -84,7 +84,7 @@ class _Track:
 
     def __init__(self, source: Any, name: StrPath, to_the_end: bool) -> None:
         options = _OPTIONS | ({"ignore_length": "1"} if to_the_end else {})
-        self._name, self.bad_packets = name, 0
+        self._name, self._packets, self.bad_packets = name, 0, 0
         try:
             self._container = av.open(source, "r", options=options, metadata_errors="replace")
         except (av.FFmpegError, ValueError):
@@ -117,15 +117,20 @@ class _Track:
         check_claimed_rate(self._name, first.sample_rate)
         if first.layout.nb_channels > MAX_CHANNELS:
             raise InputError(self._name, f"has over {MAX_CHANNELS} channels; save those that you need")
-        delay = 0 if self._stream.start_time else _START_DELAYS.get(self.format, 0)
         self._clock = Clock(
             self._name,
             first=first.time,
             zero=None if container.start_time is None else container.start_time / av.time_base,
-            delay=delay / first.sample_rate,
+            delay=self._lead_in(first) / first.sample_rate,
             has_video=self._has_video,
             may_leap=bool(container.format.flags & av.format.Flags.ts_discont.value),
         )
+
+    def _lead_in(self, first: av.AudioFrame) -> int:
+        """The encoder's first samples, unless the decoder has skipped them or a video times them."""
+        is_untrimmed = self._packets == 1 and not first.samples % 64  # Whole frames are multiples of that.
+        codec = self._stream.codec_context.codec.canonical_name
+        return _LEAD_INS.get(codec, 0) if is_untrimmed and not self._has_video else 0
 
     def _recorded_rate(self, first: av.AudioFrame) -> int:
         """Opus always decodes at 48 kHz, but its header says what it was made from."""
@@ -183,6 +188,7 @@ class _Track:
     def _decoded(self) -> Iterator[av.AudioFrame]:
         try:
             for packet in self._container.demux(self._stream):
+                self._packets += 1
                 try:
                     yield from (frame for frame in packet.decode() if frame.samples and frame.sample_rate)
                 except av.FFmpegError:

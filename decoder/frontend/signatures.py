@@ -11,7 +11,7 @@ STREAMED = re.compile(rb"fLaC|OggS|ID3[\2-\4]|\x1aE\xdf\xa3|#!AMR|FLV\x01|0&\xb2
 """Formats that can be decoded as they arrive."""
 NEEDS_SEEKING = re.compile(
     rb"....(ftyp(?!hei|mif|avi|crx)|moov|styp)|NIST_1A|FORM....AIF|\.snd|RIF[FX]....(AVI |WAVE)|riff\x2e\x91"
-    rb"|caff\0|wvpk|MAC .[\x0e\x0f]|TTA1|Creative Voi|\.RMF|\x06\x0e\+4",
+    rb"|caff\0|wvpk|MAC .[\x0e\x0f]|TTA1|d\xa3[\1-\4]\0|Creative Voi|\.RMF|\x06\x0e\+4",
     re.DOTALL,
 )
 PERHAPS_FRAMES = re.compile(rb"\xff[\xe2-\xe5\xf0-\xf5\xf8-\xfd]|\x0b\x77|(....)?G[\0\x1f@]", re.DOTALL)

@@ -100,17 +100,12 @@ SEEDS = range(int(os.environ.get("DECODER_SWEEPS", 1)))
 @pytest.mark.parametrize(("options", "piped"), [form for seed in SEEDS for form in forms(seed)])
 def test_the_sweep(ffmpeg, speech, options, piped, caplog):
     path = ffmpeg("b", f"-i a.wav {options}", piped=piped)
-    # Where no header counts the samples that an encoder added at either end, they remain: up to two frames.
-    rate = int(options.split()[3])
-    is_padded = ("aac" in options and rate <= 16000) or (
-        "mp3" in options and rate <= 16000 and "-f mp3" not in options
-    )
+    # AAC fills up its last frame, which at 8 kHz lasts 0.128 s, and most containers do not say by how much.
+    most = 0.128 if "aac -ar 8000" in options else 0.1
     whole = read_audio(path, RATE)
     for samples in whole, through_a_pipe(path.read_bytes()):
-        assert -0.1 <= len(samples) / RATE - 9 <= (2048 / rate if is_padded else 0.1)
-    assert place(whole[6 * RATE : 8 * RATE], speech[4 * RATE :]) == pytest.approx(
-        2, abs=0.14 if is_padded else 0.07
-    )
+        assert -0.1 <= len(samples) / RATE - 9 <= most
+    assert place(whole[6 * RATE : 8 * RATE], speech[4 * RATE :]) == pytest.approx(2, abs=0.04)
     part = span(path, 6.5, 8)
     assert len(part) == pytest.approx(1.5 * RATE, abs=2)
     assert place(part, whole[5 * RATE :]) == pytest.approx(1.5, abs=0.02)
