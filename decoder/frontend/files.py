@@ -24,7 +24,7 @@ _TEXT = (
     "is text, not audio, and no listing that we know; give a Kaldi wav.scp, a Sphinx .ctl, a JSON manifest, "
     "or a CSV or TSV table with a column named audio or path"
 )
-_NOT_FOR_LIBSNDFILE = re.compile(rb"ID3|OggS|\xff[\xe0-\xff]")
+_NOT_FOR_LIBSNDFILE = re.compile(rb"OggS|\xff[\xe0-\xff]")
 _PLAYLIST = re.compile(rb"#EXTM3U|ffconcat|#!AMR")
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")
@@ -47,7 +47,7 @@ def open_file(file: Any, name: StrPath, start: float = 0.0, end: float | None = 
             yield Sound(layout.rate, span(read_wav(source, layout, name).blocks, layout.rate, start, end))
             return
         opened = _encoded(path, name, start, end, to_the_end=True)
-    elif not _NOT_FOR_LIBSNDFILE.match(head) and (sound := _sound_file(file)):
+    elif not _NOT_FOR_LIBSNDFILE.match(_after_tag(file, head)) and (sound := _sound_file(file)):
         with sound:
             length = sound.frames / max(sound.samplerate, 1) if 0 < sound.frames < 1 << 40 else None
             if length and start >= length and sound.format != "FLAC":  # Which may be several, joined.
@@ -62,6 +62,14 @@ def open_file(file: Any, name: StrPath, start: float = 0.0, end: float | None = 
         opened = _encoded(path, name, start, end)
     with opened as decoded:
         yield decoded
+
+
+def _after_tag(file: Any, head: bytes) -> bytes:
+    """The first bytes that are not an ID3 tag or its padding. The tag's size has seven bits a byte."""
+    if not head.startswith(b"ID3"):
+        return head
+    file.seek(10 + sum((byte & 0x7F) << 7 * n for n, byte in enumerate(head[9:5:-1])))
+    return file.read(1024).lstrip(b"\0")
 
 
 def _is_text(head: bytes) -> bool:
