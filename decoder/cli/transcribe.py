@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,8 +18,10 @@ from decoder.cli._messages import about
 from decoder.cli._model import with_model_options
 from decoder.cli._options import (
     AllowCommands,
+    Channel,
     Jobs,
     Scheduler,
+    channel_of,
     format_of,
     nbest_option,
     option,
@@ -56,8 +58,8 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="INPUT",
-        help="Audio files, folders, Kaldi data folders, Sphinx fileids, Lhotse or NeMo manifests; "
-        "or - for WAV or raw PCM from a pipe. With --tokens or --graph: .npy, .npz, .ark or .scp scores.",
+        help="Audio files, folders, Kaldi data folders, Sphinx fileids, manifests or tables; "
+        "or - for audio or raw PCM from a pipe. With --tokens or --graph: .npy, .npz, .ark or .scp scores.",
     ),
 ]
 
@@ -76,6 +78,7 @@ def command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     allow_commands: AllowCommands = False,
+    channel: Channel = None,
     sample_rate: Annotated[
         int | None,
         option("HZ", "Of raw 16-bit mono PCM on a pipe.  [default: the model's]"),
@@ -85,17 +88,20 @@ def command(
     """Print what was said. With -o, a run that was stopped resumes when it is started again."""
     dump = dump_of(lattices, lattice_detail, stages)
     run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, dump)
+    taken = channel_of(channel)
     if "-" in inputs:
+        if taken == "each":
+            raise OptionError("a stream is decoded one channel at a time; give --channel N, or a file")
         if len(inputs) > 1 or scheduler:
             raise OptionError("- is a live stream; give it alone, and without --scheduler")
-        interruptible(lambda: run.stream(sample_rate, pause), grace=_SECONDS_FOR_LAST_WORDS)
+        interruptible(lambda: run.stream(sample_rate, pause, taken), grace=_SECONDS_FOR_LAST_WORDS)
         return
     if sample_rate is not None or pause is not None:
         raise OptionError(
             "--sample-rate and --pause are for a stream; give - as the input, or leave them out"
         )
     note = "Stopped; the same command resumes the run." if output else ""
-    interruptible(lambda: run.corpus(inputs, allow_commands, jobs, scheduler), note=note)
+    interruptible(lambda: run.corpus(inputs, allow_commands, taken, jobs, scheduler), note=note)
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,7 @@ class _Run:
         return Request(self.format in (Format.json, Format.ctm), self.nbest, self.lattices)
 
     def corpus(
-        self, inputs: list[str], allow_commands: bool, jobs: int | None, scheduler: str | None
+        self, inputs: list[str], allow_commands: bool, channel: Any, jobs: int | None, scheduler: str | None
     ) -> None:
         from decoder.corpus import read_corpus
         from decoder.corpus.journal import Journal
@@ -128,6 +134,7 @@ class _Run:
             encoding=encoding,
             allow_commands=allow_commands,
             scores=self.options.takes_scores,
+            channel=channel,
             on_error=failures.input,
         )
         protect_corpus(self.path, self.options, inputs, utterances)
@@ -167,7 +174,7 @@ class _Run:
         if failures.lines:
             raise typer.Exit(1)
 
-    def stream(self, sample_rate: int | None, pause: float | None) -> None:
+    def stream(self, sample_rate: int | None, pause: float | None, channel: int | None) -> None:
         from decoder.corpus import Utterance
         from decoder.corpus.output import LINE_FORMATS, Output
         from decoder.frontend.audio import Recording, check_rate
@@ -181,13 +188,15 @@ class _Run:
             raise OptionError("pipe audio into -, as in: arecord -f S16_LE -r 16000 | decoder transcribe -")
         if sample_rate is not None:
             check_rate(sample_rate)
-        whole = Utterance("stdin", Path("-"))
+        whole = Utterance("stdin", Path("-"), channel=channel)
         protect_corpus(self.path, self.options, [], [])
         output = Output(self.format, self.path, [whole], nbest=self.nbest)
         prepare(self.lattices, engine := Engine(self.options), [])
         recognizer = Recognizer(engine)
         name = "standard input"
-        recording = Recording(name, *read_pipe(sys.stdin.buffer, name, sample_rate or recognizer.sample_rate))
+        recording = Recording(
+            name, *read_pipe(sys.stdin.buffer, name, sample_rate or recognizer.sample_rate), channel=channel
+        )
         stream = recognizer.stream(
             recording.rate,
             pause=PAUSE if pause is None else pause,

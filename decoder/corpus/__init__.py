@@ -8,7 +8,7 @@ from decoder.corpus.scoring import Errors, Score, score
 from decoder.corpus.searching import search_lattices
 from decoder.corpus.significance import Difference
 from decoder.corpus.transcription import transcribe_corpus
-from decoder.corpus.utterance import Utterance
+from decoder.corpus.utterance import Track, Utterance
 from decoder.lattice.index import Hit
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Errors",
     "Hit",
     "Score",
+    "Track",
     "Utterance",
     "read_corpus",
     "read_transcripts",
