@@ -17,6 +17,7 @@ from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import TROPICAL, Machine, Symbols, convert, read_machine, read_symbols
 from decoder.fst.symbols import agreeing
 from decoder.lexicon.additions import Additions
+from decoder.spoken import Dictionary
 
 GRAPH_SETTINGS = Settings(lm_weight=1.0, beam=16.0, max_active=7000, lattice_beam=8.0, posterior_scale=1.0)
 """What Kaldi's chain recipes decode with, near enough."""
@@ -59,6 +60,12 @@ class ForeignCascade(DecodingCascade):
 
     def with_additions(self, additions: Additions) -> NoReturn:
         raise OptionError("words cannot be added to a graph that was built elsewhere; build it with them")
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        """That of the cascade which takes added words, if a subclass has one."""
+        rebuilt: DecodingCascade = self.with_additions(Additions())
+        return rebuilt.dictionary
 
     @property
     def note(self) -> None:

@@ -15,7 +15,9 @@ from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
 _SAMPLE = 1000  # Lines that tell a text's language and letter case.
 _FOREIGN_SHARE = 0.05
 _NAME = re.compile(r"[^\W\d]\w*")  # Such as AH0 or new_york.
-_SCLITE = re.compile(r"(?<!\S)(\{\s[^{}]*/.*\s\}|\([^\s()]+\))(?!\S)")
+_SET = re.compile(r"(?<!\S)\{[^{}]*/[^{}]*\}(?!\S)")
+_OPTIONAL = re.compile(r"(?<!\S)(\([^\s()\d]+\))(?!\S)")
+_SET_OR_OPTIONAL = re.compile(r"(?<!\S)([{/}@]|\([^\s()\d]+\))(?!\S)")
 
 
 def is_english(lines: Iterable[str]) -> bool:
@@ -83,9 +85,11 @@ def with_alternatives(text: str, *, english: bool, plain_too: bool) -> str:
             readings.append(reading if plain is None else either(fold(str(reading)), plain))
         return _markup(tuple(readings))
 
-    parts = _SCLITE.split(text)
+    if _SET.search(text):
+        parts = _SET_OR_OPTIONAL.split(_SET.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text))
+    else:
+        parts = _OPTIONAL.split(text)
     parts[::2] = map(marked, parts[::2])
-    parts[1::2] = (marked(part) if re.search(r"^\(.*\d", part) else part for part in parts[1::2])
     return " ".join(filter(None, parts))
 
 
