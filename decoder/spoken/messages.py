@@ -13,7 +13,7 @@ _MOST_SHOWN, _MOST_GUESSES_SHOWN = 5, 20
 
 
 def with_phones(guesses: Sequence[Pronunciation]) -> str:
-    """The first few, as in `snorfle (S N AO R F AH L)`."""
+    """The first few, as in `blorp (B L AO R P)`."""
     shown = [f"{word} ({' '.join(phones)})" for word, phones, _ in guesses[:_MOST_GUESSES_SHOWN]]
     return ", ".join(shown) + (
         f" and {len(guesses) - len(shown):,} more" if len(guesses) > len(shown) else ""

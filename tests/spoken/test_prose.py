@@ -99,10 +99,10 @@ def test_pronounce(cli):
     done = cli("pronounce", "Café", "$2", "-", "你", stdin="zorblax\n", status=1)
     assert done.stdout == "Café K AH F EY\n$2 T UW D AA L ER Z\nzorblax Z AO R B L AE K S\n"
     assert "你 cannot be pronounced" in done.stderr and "letter-to-sound: zorblax" in done.stderr
-    ways = list(map(json.loads, cli("pronounce", "snorfle", "read", "-n", 4, "--json").stdout.splitlines()))
+    ways = list(map(json.loads, cli("pronounce", "blorping", "read", "-n", 4, "--json").stdout.splitlines()))
     assert [way["guessed"] for way in ways] == [True] * 4 + [False] * 2 + [True] * 2
     assert len({tuple(way["phones"]) for way in ways}) == 8
-    assert ways[0]["phones"] == ["S", "N", "AO", "R", "F", "AH", "L"]
+    assert ways[0]["phones"] == ["B", "L", "AO", "R", "P", "IH", "NG"]
     assert ways[0]["probability"] > ways[1]["probability"]
 
 
