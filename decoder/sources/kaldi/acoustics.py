@@ -44,17 +44,17 @@ class Acoustics:
             is_network = reader.peek() == "<Nnet3>"
             self.decoding = read_decoding(layout, is_network=is_network, is_chain=self.transitions.is_chain)
             self.densities = self._network(reader) if is_network else read_mixtures(reader)
-        width = self.densities.width if isinstance(self.densities, Network) else len(self.densities.firsts)
+        self.width = width = self.densities.width if isinstance(self.densities, Network) else len(self.densities.firsts)
         if width < self.transitions.num_densities:
             problem = f"has {width:,} densities, but its transitions have {self.transitions.num_densities:,}"
             raise InputError(path, f"{problem}; copy it again")
 
     def scorer(self, settings: Settings, pause_phones: list[int]) -> KaldiScorer:
         features = Features(self.front_end, self._normalization(), self._digest)
-        if isinstance(self.densities, Network):
-            return NetworkScorer(features, self.densities, self._extractor, settings)
-        is_speech = np.ones(len(self.densities.firsts), bool)
+        is_speech = np.ones(self.width, bool)
         is_speech[self.transitions.density[np.isin(self.transitions.phone, pause_phones)]] = False
+        if isinstance(self.densities, Network):
+            return NetworkScorer(features, self.densities, self._extractor, is_speech, settings)
         mixtures = Mixtures(
             self._projection(self.front_end.width), self._unadapted(self.densities), self.densities, is_speech
         )

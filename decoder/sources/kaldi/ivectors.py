@@ -21,6 +21,7 @@ from decoder.sources.network import Network, Run
 
 PERIOD = 24
 """The frames between two estimates, as in Vosk. The first estimate waits for twice as many."""
+_SILENCE_WEIGHT = 0.001
 _DEFAULTS = {"num-gselect": 5, "min-post": 0.025, "posterior-scale": 0.1, "max-count": 100.0}
 _UNUSED = (
     *("splice-config", "cmvn-config", "lda-matrix", "global-cmvn-stats", "diag-ubm", "ivector-extractor"),
@@ -63,7 +64,10 @@ class Extractor(NamedTuple):
 
 
 class Estimate:
-    """The i-vector of one recording, as its features arrive."""
+    """The i-vector of one recording, as its features arrive.
+
+    Silence tells little about a speaker. Every frame counts at first, and `judge` takes silent ones out again.
+    """
 
     def __init__(self, extractor: Extractor) -> None:
         self._extractor, width = extractor, extractor.projection.input_width
@@ -71,7 +75,10 @@ class Estimate:
         self._normalized, self._plain = Run(extractor.projection), Run(extractor.projection)
         self._waiting = np.zeros((0, 2 * extractor.projection.width), np.float32)
         self._linear, self._quadratic = np.zeros(extractor.width), np.zeros(extractor.quadratic.shape[1])
-        self._count = 0.0
+        self._count, self._first = 0.0, 2 * PERIOD
+        # Rows of projected features and their posteriors. Those to be taken out have negative posteriors.
+        size = extractor.projection.width + len(extractor.quadratic)
+        self._unjudged = self._silent = np.zeros((0, size), np.float32)
         rows, columns = np.tril_indices(extractor.width)
         self._unfolded = np.empty((extractor.width, extractor.width), int)
         self._unfolded[rows, columns] = self._unfolded[columns, rows] = np.arange(len(rows))
@@ -84,20 +91,31 @@ class Estimate:
             run.feed(x, last=last) for run, x in zip((self._normalized, self._plain), inputs, strict=True)
         ]
         frames = np.concatenate([self._waiting, np.hstack(projected)])
-        ends = list(range(PERIOD if self._count else 2 * PERIOD, len(frames) + (not last), PERIOD))
+        ends = list(range(self._first, len(frames) + (not last), PERIOD))
         ends += [len(frames)] * (last and len(frames) > 0)
         ready, self._waiting = np.split(frames, [ends[-1] if ends else 0])
         result = np.empty((len(ready), extractor.width), np.float32)
         if ends:
             for_posteriors, for_sums = np.hsplit(ready, 2)
-            posteriors = extractor.posteriors(for_posteriors)
+            rows, self._first = np.hstack([for_sums, extractor.posteriors(for_posteriors)]), PERIOD
+            self._unjudged = np.concatenate([self._unjudged, rows])
             for start, end in zip([0, *ends], ends, strict=False):
-                result[start:end] = self._updated(for_sums[start:end], posteriors[start:end])
+                result[start:end] = self._updated(np.concatenate([self._silent, rows[start:end]]))
+                self._silent = rows[:0]
         return result
 
-    def _updated(self, frames: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
-        extractor, counts = self._extractor, posteriors.sum(axis=0)
-        used = np.flatnonzero(counts)
+    def judge(self, is_silent: np.ndarray) -> None:
+        """Tell which of the next frames, of those that have been given their i-vectors, were silent."""
+        rows, self._unjudged = np.split(self._unjudged, [len(is_silent)])
+        silent = rows[is_silent[: len(rows)]]
+        silent[:, self._extractor.projection.width :] *= _SILENCE_WEIGHT - 1
+        self._silent = np.concatenate([self._silent, silent])
+
+    def _updated(self, rows: np.ndarray) -> np.ndarray:
+        extractor = self._extractor
+        frames, posteriors = np.hsplit(rows, [extractor.projection.width])
+        counts = posteriors.sum(axis=0)
+        used = np.flatnonzero(posteriors.any(axis=0))
         self._linear += (posteriors[:, used].T @ frames).ravel() @ extractor.linear[used].reshape(
             -1, extractor.width
         )

@@ -22,6 +22,7 @@ from decoder.sources.scorer import FirstPass, Profile, Scorer
 
 _FIRST_FRAMES = 300  # A stream waits for these, if it has no other way to know the mean.
 _FRAMES_AT_ONCE = 32
+_SHORTEST_PART, _LONGEST_PART = 5 * PERIOD + 4, 24 * PERIOD
 _PRIOR_FRAMES, _ROUNDS, _ALIGNMENT_BEAM = 100.0, 3, 20.0
 
 
@@ -129,22 +130,35 @@ class NetworkScorer(KaldiScorer):
     frames_in_block = PERIOD
 
     def __init__(
-        self, features: Features, network: Network, extractor: Extractor | None, settings: Settings
+        self,
+        features: Features,
+        network: Network,
+        extractor: Extractor | None,
+        is_speech: np.ndarray,
+        settings: Settings,
     ) -> None:
         super().__init__(features, network.step, network.width, settings)
-        self._network, self._extractor = network, extractor
+        self._network, self._extractor, self._is_speech = network, extractor, is_speech
 
     def scoring(self) -> Scoring:
-        run, estimate = Run(self._network), self._extractor and Estimate(self._extractor)
-        waiting = np.zeros((0, self.front_end.width), np.float32)
+        run = Run(self._network)
+        if self._extractor is None:
+            return lambda plain, normalized, *, last: run.blocks(normalized, last=last)
+        estimate, waiting = Estimate(self._extractor), np.zeros((0, self.front_end.width), np.float32)
 
         def score(plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
             nonlocal waiting
-            if estimate:
-                ivectors = estimate.feed(plain, last=last)
-                normalized, waiting = np.split(np.concatenate([waiting, normalized]), [len(ivectors)])
-                normalized = np.hstack([normalized, ivectors])
-            return run.blocks(normalized, last=last)
+            # The network's own outputs tell the i-vector which frames were silent. That matters most while
+            # there are few, so a whole piece is taken in parts that start short, and grow to what BLAS likes.
+            waiting, start = np.concatenate([waiting, normalized]), 0
+            while start < len(plain) or not start:
+                end = start + min(max(start, _SHORTEST_PART), _LONGEST_PART)
+                is_last = last and end >= len(plain)
+                ivectors, start = estimate.feed(plain[start:end], last=is_last), end
+                ready, waiting = np.split(waiting, [len(ivectors)])
+                for costs in run.blocks(np.hstack([ready, ivectors]), last=is_last):
+                    estimate.judge(~self._is_speech[costs.argmin(axis=1)].repeat(self._network.step))
+                    yield costs
 
         return score
 
