@@ -67,6 +67,7 @@ class Acoustics:
     def describe(self) -> dict[str, str]:
         front_end, densities = self.front_end, self.densities
         features = f"{front_end.width} {'MFCCs' if 'num-ceps' in front_end.options else 'filter banks'}"
+        features += f", from {self._configuration.name}"
         if isinstance(densities, Network):
             model = (
                 f"{'chain ' * self.transitions.is_chain}network of {densities.parameter_count:,} parameters"
@@ -98,6 +99,7 @@ class Acoustics:
             try:
                 front_end = read_front_end(path, "mfcc" if path.name.startswith("mfcc") else "fbank")
                 self._check_width(front_end.width, path)
+                self._configuration = path
                 return front_end
             except InputError as error:
                 errors.append(error)

@@ -82,7 +82,9 @@ class KaldiSource(HmmSource):
     ) -> DecodingCascade:
         rebuilt = partial(self._rebuilt, lexicon, language, settings)
         is_own = lexicon is self.lexicon and language is self.language
-        if not (self._hclg and is_own and settings.order.strip().lower() in ("integrated", "og")):
+        order = settings.order.strip().lower()
+        is_whole = order in ("integrated", "og") or (order == "lazy" and self._lacking(lexicon, language))
+        if not (self._hclg and is_own and is_whole):
             return rebuilt()
         if self._phones.places is None:
             _warn_once(f"{self.name} has no word_boundary.int, so the times of words are only approximate")
@@ -110,21 +112,16 @@ class KaldiSource(HmmSource):
     def hmms(self) -> HmmSet:  # type: ignore[override]
         transitions, scale = self._acoustics.transitions, self._recovered.loop_scale if self._hcl else None
         scale = (1.0 if transitions.is_chain else _GMM_LOOP_SCALE) if scale is None else scale
-        key = self._key(self._tree) if self._tree else self._lexicon_key
+        key = digest(self._key(self._tree), self._hcl and self._lexicon_key)
         stored = cached("tying", key, self._tying)
         return hmm_set(Tying(**stored.arrays), transitions, self._phones, self._pauses, scale)
 
     def _tying(self) -> store.Stored:
         transitions = self._acoustics.transitions
-        if not self._tree:
-            tying = tying_of_contexts(self._recovered.contexts, transitions, self._phones)
-        else:
-            try:
-                tying = tying_of_tree(read_tree(self._tree), transitions)
-            except KeyError:
-                raise InputError(
-                    self._tree, "is not the tree of final.mdl; take both from one experiment"
-                ) from None
+        tying = self._tree and tying_of_tree(read_tree(self._tree), transitions)
+        if self._tree and not tying and not self._hcl:
+            raise InputError(self._tree, "is not the tree of final.mdl; take both from one experiment")
+        tying = tying or tying_of_contexts(self._recovered.contexts, transitions, self._phones)
         return store.Stored("", 1, {}, tying._asdict())
 
     def _rebuilt(

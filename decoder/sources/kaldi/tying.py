@@ -25,8 +25,8 @@ class Tying(NamedTuple):
     """The unit of each state of each HMM, or -1 past its last state."""
 
 
-def tying_of_tree(tree: Tree, transitions: Transitions) -> Tying:
-    """Raises KeyError if the tree gives densities that the transition model does not have."""
+def tying_of_tree(tree: Tree, transitions: Transitions) -> Tying | None:
+    """None if the tree gives densities that the transition model does not have."""
     size, longest = max(transitions.topologies) + 1, max(map(len, transitions.topologies.values()))
     (left_phones, lefts), (right_phones, rights) = (tree.classes(side, size) for side in (-1, 1))
     table = _table(len(left_phones), size, len(right_phones))
@@ -46,7 +46,9 @@ def tying_of_tree(tree: Tree, transitions: Transitions) -> Tying:
                 (phone, n, answers[s.forward_class][row], answers[s.loop_class][row])
                 for n, s in enumerate(states)
             )
-            hmms.append([numbers[key] for key in keys] + [-1] * (longest - len(states)))
+            if -1 in (units := [numbers.get(key, -1) for key in keys]):
+                return None
+            hmms.append(units + [-1] * (longest - len(states)))
     return Tying(lefts, rights, table, np.array(hmms))
 
 

@@ -55,7 +55,7 @@ def spellings(graph: PhoneGraph) -> Spellings:
     plain, pausing = np.median(both[:, typical], axis=1) if typical.any() else (np.median(best[words]),) * 2
     return Spellings(
         words,
-        costs - best[words],
+        (costs - best[words]).round(4),
         *_spelled(nodes, parents, phones),
         silence,
         float(pausing - plain),
