@@ -64,6 +64,8 @@ class Settings:
     max_active: int = _setting(5000, 1, MOST_TOKENS)
     history_beam: float = _setting(4.0)
     """The beam among paths that are in one graph state, and differ in the state of a lazily joined M."""
+    lazy_margin: float = _setting(0.0, 0, 100)
+    """Added to the beam where M is joined lazily, since the look-ahead there knows only part of M."""
     codeword_beam: float = _setting(6.0)
     """Codewords this far behind their codebook's best, in unscaled costs, count. 0 is hard quantization."""
     codebook_reach: float = _setting(math.inf)

@@ -89,9 +89,9 @@ def compare_loaded(
         raise OptionError("the order is what a comparison varies; give it with --orders")
     given = json.loads(_json({"model": options.model} | _arguments(options)))
     loader = Loader(options)
-    orders = _expanded(
-        [orders] if isinstance(orders, str) else orders, loader.cascade(loader.settings()).names
-    )
+    # A model with a finished graph may search just that by default, though it has all the machines.
+    machines = loader.cascade(loader.settings().changed({"order": "lazy"})).names
+    orders = _expanded([orders] if isinstance(orders, str) else orders, machines)
     beams = list(dict.fromkeys(Settings(beam=beam).beam for beam in np.ravel(beams).tolist()))
     if not (utterances := list(map(portable, corpus))):
         raise OptionError("give at least one utterance to compare the orders on")

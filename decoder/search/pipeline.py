@@ -97,9 +97,9 @@ class Pipeline:
     def idle_settings(self, given: Mapping[str, Any]) -> list[str]:
         """Those of the `given` settings that this order has no use for."""
         names = [stage.name for stage in self.stages]
-        idle = {"order"} if len(self.cascade.names) == 1 else set()
+        idle = {"order"} if len(self.cascade.names) == 1 and self.settings.order != "integrated" else set()
         idle |= {"stage_beam", "determinize", "minimize"} if len(names) == 1 else set()
-        idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam"}
+        idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam", "lazy_margin"}
         absent = {stage: own for stage, own in given.get("stages", {}).items() if stage not in names}
         return [
             *sorted(idle & given.keys()),
@@ -157,6 +157,8 @@ class Pipeline:
         last = stage is self.stages[-1]
         if (key := (stage.name, last, alternatives, widening)) not in self._derived:
             settings = _widened(of_stage(self.settings, stage.name, last=last), widening)
+            if len(stage.lazy.finals):
+                settings = replace(settings, beam=settings.beam + settings.lazy_margin)
             self._derived[key] = replace(settings, lattice_beam=0) if last and not alternatives else settings
         return self._derived[key]
 

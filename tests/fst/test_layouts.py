@@ -51,4 +51,6 @@ def test_a_machine_that_forgets_its_history_is_no_ngram():
     _, machine = model(3)
     targets = machine.targets.copy()
     targets[-1] = 0
-    assert recover_ngram(machine.replace(targets=targets), machine.inputs - 1, [*WORDS, "<s>", "</s>"]) is None
+    assert (
+        recover_ngram(machine.replace(targets=targets), machine.inputs - 1, [*WORDS, "<s>", "</s>"]) is None
+    )

@@ -44,7 +44,9 @@ class Acoustics:
             is_network = reader.peek() == "<Nnet3>"
             self.decoding = read_decoding(layout, is_network=is_network, is_chain=self.transitions.is_chain)
             self.densities = self._network(reader) if is_network else read_mixtures(reader)
-        self.width = width = self.densities.width if isinstance(self.densities, Network) else len(self.densities.firsts)
+        self.width = width = (
+            self.densities.width if isinstance(self.densities, Network) else len(self.densities.firsts)
+        )
         if width < self.transitions.num_densities:
             problem = f"has {width:,} densities, but its transitions have {self.transitions.num_densities:,}"
             raise InputError(path, f"{problem}; copy it again")

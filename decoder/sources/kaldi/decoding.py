@@ -27,6 +27,7 @@ _KALDI: dict[str, Any] = {
 _GMM = {"beam": 13.0, "max-active": 7000, "lattice-beam": 6.0, "acoustic-scale": 1 / 12}
 _NETWORK = {"beam": 15.0, "max-active": 7000, "lattice-beam": 8.0}
 _OLD_VOSK = _GMM | {"acoustic-scale": 1.0, "frame-subsampling-factor": 3}
+_LAZY_MARGIN = 2.0  # Kaldi's beams were chosen for a search that looks ahead with all of M.
 _RULE_PARTS = ("must-contain-nonsilence", "min-trailing-silence", "max-relative-cost", "min-utterance-length")
 _UNUSED = (
     *(f"endpoint.rule{rule}.{part}" for rule in range(1, 6) for part in _RULE_PARTS),
@@ -69,6 +70,7 @@ def read_decoding(layout: Layout, *, is_network: bool, is_chain: bool) -> Decodi
             beam=options["beam"],
             max_active=options["max-active"],
             lattice_beam=options["lattice-beam"],
+            lazy_margin=_LAZY_MARGIN,
             posterior_scale=1.0,
         )
     except OptionError as error:

@@ -13,7 +13,7 @@ from decoder._base.cache import cached, code_digest, digest, file_digest
 from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.acoustic import HmmSet
 from decoder.acoustic.alphabet import BETWEEN
-from decoder.alignment.pronouncers import Pronouncer
+from decoder.alignment.pronouncers import HmmPronouncer, Pronouncer
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.settings import Settings
 from decoder.errors import InputError, OptionError
@@ -28,6 +28,7 @@ from decoder.sources.kaldi.tree import read_tree
 from decoder.sources.kaldi.tying import Tying, hmm_set, tying_of_contexts, tying_of_tree
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import Deferred, DeferredLanguage, DeferredLexicon, HmmSource
+from decoder.spoken import Dictionary
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,8 @@ class KaldiSource(HmmSource):
 
     def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
         self._require(lexicon, True)
+        if lexicon and lexicon is self.lexicon:  # It may have a million pronunciations.
+            return HmmPronouncer(self.hmms, Dictionary.cached(lexicon.read, lexicon.digest()), settings)
         return super().pronouncer(lexicon, settings)
 
     def describe(self) -> dict[str, str]:

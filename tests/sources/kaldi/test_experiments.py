@@ -81,7 +81,11 @@ def test_audio_gives_kaldis_words(root, cli, system):
 def test_a_speaker_adapted_model_decodes_in_two_passes(root):
     twice, once = (Recognizer.load(root / "exp/tri4", **own) for own in ({}, {"adapt": False}))
     profile = twice.profile([audio(root, f"PN00M01U00{n}") for n in range(2, 7)])
-    plain, fitted, alone = once.transcribe(audio(root)), twice.transcribe(audio(root), profile=profile), twice.transcribe(audio(root))
+    plain, fitted, alone = (
+        once.transcribe(audio(root)),
+        twice.transcribe(audio(root), profile=profile),
+        twice.transcribe(audio(root)),
+    )
     assert fitted.text == alone.text == "sifar sifar naun athth satt chhe panj"
     # A map that shrinks the features raises their likelihood for nothing, unless its determinant is counted.
     jacobian = 630 * np.linalg.slogdet(profile.transform[:, :-1])[1] / 12
@@ -91,7 +95,9 @@ def test_a_speaker_adapted_model_decodes_in_two_passes(root):
 def test_the_words_of_the_graph_start_where_alignment_puts_them(root):
     heard = Recognizer.load(root / "exp/tri3").transcribe(audio(root))
     aligned = Aligner.load(root / "exp/tri3").align(audio(root), heard.text)
-    np.testing.assert_allclose([word[1:3] for word in heard.words], [word[1:3] for word in aligned.words], atol=0.011)
+    np.testing.assert_allclose(
+        [word[1:3] for word in heard.words], [word[1:3] for word in aligned.words], atol=0.011
+    )
     assert [phone[0] for phone in aligned.phones if phone[0] != "sil"][:5] == list("sifar")
 
 
@@ -111,7 +117,10 @@ def test_a_graphs_folder_is_a_model_and_its_own_lexicon_serves(root, copied):
     with pytest.raises(OptionError, match="no language model"):
         Recognizer.load(copied / "exp/tri3/graph_b", order="staged")
     phrases = ["sifar sifar naun athth satt chhe panj", "sifar naun athth satt panj"]
-    assert Recognizer.load(copied / "exp/tri3/graph_b", grammar=phrases).transcribe(audio(root)).text == phrases[0]
+    assert (
+        Recognizer.load(copied / "exp/tri3/graph_b", grammar=phrases).transcribe(audio(root)).text
+        == phrases[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ def theirs(kind, changes, samples):
     options = reference.MfccOptions() if kind == "mfcc" else reference.FbankOptions()
     for name, value in changes.items():
         name = THEIR_NAMES.get(name, name.replace("-", "_"))
-        setattr(next(x for x in (options, options.frame_opts, options.mel_opts) if hasattr(x, name)), name, value)
+        setattr(
+            next(x for x in (options, options.frame_opts, options.mel_opts) if hasattr(x, name)), name, value
+        )
     online = (reference.OnlineMfcc if kind == "mfcc" else reference.OnlineFbank)(options)
     online.accept_waveform(options.frame_opts.samp_freq, samples * 32768)
     online.input_finished()
@@ -36,9 +38,18 @@ def theirs(kind, changes, samples):
         ("mfcc", {"use-energy": False, "num-mel-bins": 40, "num-ceps": 40, "high-freq": -400.0}),
         ("mfcc", {"htk-compat": True, "use-energy": False, "window-type": "hamming", "cepstral-lifter": 0.0}),
         ("mfcc", {"htk-compat": True, "raw-energy": False, "energy-floor": 1e7, "window-type": "blackman"}),
-        ("mfcc", {"sample-frequency": 22050.0, "snip-edges": False, "frame-length": 20.0, "frame-shift": 7.5}),
-        ("fbank", {"num-mel-bins": 80, "snip-edges": False, "remove-dc-offset": False, "window-type": "sine"}),
-        ("fbank", {"use-energy": True, "use-power": False, "preemphasis-coefficient": 0.0, "low-freq": 300.0}),
+        (
+            "mfcc",
+            {"sample-frequency": 22050.0, "snip-edges": False, "frame-length": 20.0, "frame-shift": 7.5},
+        ),
+        (
+            "fbank",
+            {"num-mel-bins": 80, "snip-edges": False, "remove-dc-offset": False, "window-type": "sine"},
+        ),
+        (
+            "fbank",
+            {"use-energy": True, "use-power": False, "preemphasis-coefficient": 0.0, "low-freq": 300.0},
+        ),
         ("fbank", {"use-energy": True, "htk-compat": True, "window-type": "hanning"}),
         ("fbank", {"use-log-fbank": False, "window-type": "rectangular", "round-to-power-of-two": False}),
     ],

@@ -56,7 +56,15 @@ def test_contexts_are_tied_as_the_tree_has_them(tmp_path, triphones, has_tree):
         (folder / "am/tree").write_bytes(written(tones.tree(triphones), binary=triphones))
     hmms = source_of(folder).hmms
     places = {"B": BEGINS, "E": ENDS, "I": INSIDE, "S": SINGLE, "l": BETWEEN}
-    seen = ["sil a_B b_E", "a_B b_E sil", "a_B b_E c_B", "c_B a_I d_E", "a_I d_E sil", "c_B d_E d_S", "d_E d_S sil"]
+    seen = [
+        "sil a_B b_E",
+        "a_B b_E sil",
+        "a_B b_E c_B",
+        "c_B a_I d_E",
+        "a_I d_E sil",
+        "c_B d_E d_S",
+        "d_E d_S sil",
+    ]
     unseen = ["d_B a_I b_E", "b_I c_E sil", "d_E a_S sil"]
     for context in map(str.split, seen + unseen):
         left, centre, right = (label_of(hmms.phones.index(x.split("_")[0]), places[x[-1]]) for x in context)
@@ -67,7 +75,9 @@ def test_contexts_are_tied_as_the_tree_has_them(tmp_path, triphones, has_tree):
 
 def test_the_lexicon_the_ngram_and_the_settings_are_recovered(tmp_path):
     source = source_of(tones.write_model(tmp_path))
-    found = {(entry.word, "".join(entry.phones)): -np.log(entry.probability) for entry in source.lexicon.read()}
+    found = {
+        (entry.word, "".join(entry.phones)): -np.log(entry.probability) for entry in source.lexicon.read()
+    }
     assert found == pytest.approx({(word, phones): cost for word, phones, cost in tones.LEXICON}, abs=1e-5)
     ngram, trained = source.language.read(), train_ngram(tones.SENTENCES, order=2)
     for sentence in ("ab cad dee", "dee dee beesea", ""):
@@ -80,7 +90,9 @@ def test_the_lexicon_the_ngram_and_the_settings_are_recovered(tmp_path):
 
 def test_a_stream_ends_phrases_where_the_model_says(tmp_path):
     recognizer = Recognizer.load(tones.write_model(tmp_path))
-    samples = np.concatenate([tones.spoken("ab")[:-4000], tones.spoken("cad"), tones.spoken(""), tones.spoken("bc")])
+    samples = np.concatenate(
+        [tones.spoken("ab")[:-4000], tones.spoken("cad"), tones.spoken(""), tones.spoken("bc")]
+    )
     for options, expected in (({}, ["ab cad", "bc"]), ({"pause": 0.1}, ["ab", "cad", "bc"])):
         stream = recognizer.stream(**options)
         assert [phrase.text for phrase in stream.feed(samples) + stream.finish()] == expected
@@ -110,7 +122,10 @@ def test_hcl_is_taken_apart_without_any_list_of_phones(tmp_path):
 
 @pytest.mark.parametrize("options", [{"order": "staged"}, {"grammar": ["ab"]}, {"lm": train_ngram(["ab"])}])
 def test_a_bare_graph_says_what_it_cannot_do(tmp_path, options):
-    folder, message = tones.write_model(tmp_path, graph="HCLG"), "only a finished HCLG.fst, and no tree.*alignment"
+    folder, message = (
+        tones.write_model(tmp_path, graph="HCLG"),
+        "only a finished HCLG.fst, and no tree.*alignment",
+    )
     for attempt in (
         lambda: Recognizer.load(folder, **options),
         lambda: Aligner.load(folder),
@@ -166,7 +181,10 @@ def test_a_missing_file_is_named(tmp_path, name):
 def test_a_damaged_file_works_or_gives_a_clear_error(tmp_path, monkeypatch, program, name, binary):
     monkeypatch.setenv("DECODER_CACHE", str(tmp_path / "cache"))
     program("fstconvert")
-    folder, rng = tones.write_model(tmp_path / "model", graph="compact" if binary else "HCLr", binary=binary), np.random.default_rng(0)
+    folder, rng = (
+        tones.write_model(tmp_path / "model", graph="compact" if binary else "HCLr", binary=binary),
+        np.random.default_rng(0),
+    )
     if name == "am/tree":
         (folder / name).write_bytes(written(tones.tree(False), binary))
     whole = (folder / name).read_bytes()
