@@ -53,7 +53,7 @@ def our_listener(model: Path, system: str) -> Listener:
 
 
 def run_one(system: str, model: Path, recordings: Path) -> None:
-    """Print the CPU seconds until the first second is heard, those for all the recordings, and their words."""
+    """Print the CPU seconds until the first second is heard, those for the recordings, and their words."""
     listen = vosk_listener(model) if system == "vosk" else our_listener(model, system)
     audio = [] if system == "load" else list(np.load(recordings).values())
     listen(np.load(recordings)["arr_0"][:RATE])

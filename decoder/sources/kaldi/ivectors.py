@@ -66,7 +66,7 @@ class Extractor(NamedTuple):
 class Estimate:
     """The i-vector of one recording, as its features arrive.
 
-    Silence tells little about a speaker. Every frame counts at first, and `judge` takes silent ones out again.
+    Silence tells little about a speaker. Every frame counts at first, and `judge` takes silent ones out.
     """
 
     def __init__(self, extractor: Extractor) -> None:

@@ -53,8 +53,9 @@ def decoded(recognizer, speaker, values):
 
 def test_features_are_kaldis_within_its_compression(root, features):
     front_end = Recognizer.load(root / "exp/mono")._engine.scorer.front_end
-    for name, theirs in features.items():
+    for name in results(root, "mono"):
         ours = front_end.features(soundfile.read(audio(root, name), dtype="float32")[0])
+        theirs = features[name]
         assert (abs(ours - theirs).mean(axis=0) < 0.03 * theirs.std(axis=0)).all()
 
 
@@ -66,8 +67,11 @@ def test_kaldis_features_give_its_words_and_likelihoods(root, features, speaker,
         best, own = (decoded(recognizer, speaker, features[name]) for recognizer in (whole, rebuilt))
         assert best.text == own.text == row["words"]
         assert -best.cost / int(row["frames"]) == pytest.approx(float(row["log_like_per_frame"]), abs=2e-4)
-        assert own.cost == pytest.approx(best.cost, abs=0.1)
-        assert [word[:3] for word in best.words] == [word[:3] for word in own.words]
+        # Kaldi's graph charges for the choice to pause at the start, and allows no two pauses in a row.
+        assert -5 < own.cost + np.log(2) - best.cost < 0.02
+        np.testing.assert_allclose(
+            [word[1:3] for word in best.words], [word[1:3] for word in own.words], atol=0.03
+        )
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
