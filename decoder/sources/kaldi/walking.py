@@ -44,11 +44,14 @@ class Spellings(NamedTuple):
 def spellings(graph: PhoneGraph) -> Spellings:
     """Raises ValueError if the graph is no lexicon."""
     silence, empty_cost = _pause(graph)
-    words, nodes, costs, paused, (parents, phones) = _walk(graph, silence)
-    keys, groups = np.unique(words.astype(np.int64) << 32 | nodes, return_inverse=True)
-    both = np.full((2, len(keys)), np.inf)
+    words, nodes, costs, paused, (parents, phones, hashes) = _walk(graph, silence)
+    # Paths with the same word and phones are one pronunciation, though they part before the end.
+    keys = _hashed(hashes[nodes], words)
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    both, order = np.full((2, len(firsts)), np.inf), np.lexsort((nodes[firsts], words[firsts]))
     np.minimum.at(both, (paused.astype(int), groups), costs - empty_cost)
-    words, nodes, costs = keys >> 32, keys & 0xFFFFFFFF, -np.logaddexp(*-both)
+    words, nodes, both = words[firsts[order]], nodes[firsts[order]], both[:, order]
+    costs = -np.logaddexp(*-both)
     best = np.full(words.max() + 1, np.inf)
     np.minimum.at(best, words, costs)
     typical = np.isfinite(both).all(axis=0) & (costs == best[words])
@@ -139,7 +142,7 @@ def _walk(graph: PhoneGraph, silence: int) -> tuple:
     """Follow all paths of one word at once, a step at a time. Each ends with a pause or without one.
 
     Gives each path's word, its node in a tree of phone strings, its cost and whether it pauses; and that
-    tree's parents and phones.
+    tree's parents, phones and hashes of the strings.
     """
     size, pausing = len(graph.finals), (graph.phones == silence) & (graph.phones > 0)
     quiet = (graph.words == 0) & ~pausing
@@ -160,7 +163,8 @@ def _walk(graph: PhoneGraph, silence: int) -> tuple:
     del sources, order
 
     states, costs, (words, nodes) = np.array([graph.start]), np.zeros(1), np.zeros((2, 1), np.int32)
-    ended, tree, count, steps = [], [(nodes, nodes)], 1, 0
+    hashes = np.ones(1, np.uint64)
+    ended, tree, count, steps = [], [(nodes, nodes, hashes)], 1, 0
     while len(states):
         if (steps := steps + len(states)) > MAX_PATHS or len(tree) > _LONGEST:
             raise ValueError("it has a word that never ends")
@@ -171,11 +175,19 @@ def _walk(graph: PhoneGraph, silence: int) -> tuple:
         arcs, states, nodes = originals[places], targets[places], nodes[owners]
         words, costs = words[owners] + graph.words[arcs], costs[owners] + graph.costs[arcs]
         spoken = np.flatnonzero((graph.phones[arcs] > 0) & ~pausing[arcs])
-        tree.append((nodes[spoken], graph.phones[arcs[spoken]]))
+        phones, hashes = graph.phones[arcs[spoken]], hashes[owners]
+        hashes[spoken] = _hashed(hashes[spoken], phones)
+        tree.append((nodes[spoken], phones, hashes[spoken]))
         nodes[spoken], count = count + np.arange(len(spoken)), count + len(spoken)
     if not any(len(words) for words, *_ in ended):
         raise ValueError("it has no path that writes one word")
     return *map(np.concatenate, zip(*ended, strict=True)), tuple(map(np.concatenate, zip(*tree, strict=True)))
+
+
+def _hashed(hashes: np.ndarray, items: np.ndarray) -> np.ndarray:
+    """The hashes of strings that are each one item longer."""
+    mixed = (hashes ^ hashes >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
+    return mixed + items.astype(np.uint64)
 
 
 def _spelled(nodes: np.ndarray, parents: np.ndarray, phones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

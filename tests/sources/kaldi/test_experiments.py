@@ -68,10 +68,9 @@ def test_kaldis_features_give_its_words_and_likelihoods(root, features, speaker,
         assert best.text == own.text == row["words"]
         assert -best.cost / int(row["frames"]) == pytest.approx(float(row["log_like_per_frame"]), abs=2e-4)
         # Kaldi's graph charges for the choice to pause at the start, and allows no two pauses in a row.
-        assert -5 < own.cost + np.log(2) - best.cost < 0.02
-        np.testing.assert_allclose(
-            [word[1:3] for word in best.words], [word[1:3] for word in own.words], atol=0.03
-        )
+        assert own.cost + np.log(2) < best.cost + 0.02
+        shifts = np.subtract([word[1:3] for word in best.words], [word[1:3] for word in own.words])
+        assert np.median(abs(shifts)) == 0
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

@@ -79,6 +79,7 @@ def test_the_lexicon_the_ngram_and_the_settings_are_recovered(tmp_path):
         (entry.word, "".join(entry.phones)): -np.log(entry.probability) for entry in source.lexicon.read()
     }
     assert found == pytest.approx({(word, phones): cost for word, phones, cost in tones.LEXICON}, abs=1e-5)
+    assert len(list(source.lexicon.read())) == len(tones.LEXICON)
     ngram, trained = source.language.read(), train_ngram(tones.SENTENCES, order=2)
     for sentence in ("ab cad dee", "dee dee beesea", ""):
         assert ngram.sentence_cost(sentence) == pytest.approx(trained.sentence_cost(sentence), abs=1e-4)
@@ -91,17 +92,17 @@ def test_the_lexicon_the_ngram_and_the_settings_are_recovered(tmp_path):
 def test_a_stream_ends_phrases_where_the_model_says(tmp_path):
     recognizer = Recognizer.load(tones.write_model(tmp_path))
     samples = np.concatenate(
-        [tones.spoken("ab")[:-4000], tones.spoken("cad"), tones.spoken(""), tones.spoken("bc")]
+        [tones.spoken("ab")[:-4000], tones.spoken("cad"), tones.spoken(""), tones.spoken("dee")]
     )
-    for options, expected in (({}, ["ab cad", "bc"]), ({"pause": 0.1}, ["ab", "cad", "bc"])):
+    for options, expected in (({}, ["ab cad", "dee"]), ({"pause": 0.1}, ["ab", "cad", "dee"])):
         stream = recognizer.stream(**options)
         assert [phrase.text for phrase in stream.feed(samples) + stream.finish()] == expected
 
 
 def test_words_grammars_and_ngrams_of_ones_own(tmp_path):
-    folder, samples = tones.write_model(tmp_path / "model"), tones.spoken("ab dba bc")
+    folder, samples = tones.write_model(tmp_path / "model"), tones.spoken("ab dba dee")
     (tmp_path / "words").write_text("new d b a\n")
-    assert heard(folder, samples, words=tmp_path / "words").text == "ab new bc"
+    assert heard(folder, samples, words=tmp_path / "words").text == "ab new dee"
     assert heard(folder, lm=train_ngram(["ab cad beesea dee"], order=2)).text == "ab cad beesea dee"
     assert heard(folder, grammar=["ab cad beesea dee", "ab cad"]).text == "ab cad beesea dee"
 

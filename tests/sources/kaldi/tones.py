@@ -106,7 +106,7 @@ def hcl(triphones):
     for source, (at, before, last, loop) in enumerate(states):
         if loop:
             arcs.append((source, source, loop, 0, np.log(2)))
-        ending = [(1, "end", None, 0, 0)] * (triphones and last > 0)
+        ending = [(1, "end", None, 0, 0)] * bool(triphones and last)
         for _, target, phone, word, cost in (arc for arc in lexicon + ending if arc[0] == at):
             context = (before, last, phone or 0) if triphones else (last, phone, 0)
             if phone is not None and phone <= 0:
