@@ -38,9 +38,6 @@ class HmmPronouncer:
     def __init__(self, hmms: HmmSet, dictionary: Dictionary, settings: Settings) -> None:
         self._hmms, self.dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
 
-    def knows(self, word: str) -> bool:
-        return bool(self.dictionary.find(word))
-
     def graphs(self, words: Iterable[str]) -> TextGraphs:
         hmms, dictionary, distinct = self._hmms, self.dictionary, _distinct(words)
         noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]

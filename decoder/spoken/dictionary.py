@@ -19,6 +19,7 @@ from decoder.spoken.readings import Reading, either, phrases, restricted, words_
 
 _GUESSES = 3
 _UNLIKELY = 0.15  # A guess is dropped if its probability is under this share of the best one's.
+_INITIALS = 3  # So few capitals are more often spelled out than said as a word.
 _MOST_WAYS = 48  # To say one written word as a single entry of a lexicon.
 
 
@@ -99,7 +100,8 @@ class Dictionary:
         if known or not guessing:
             return known
         guessed = restricted(word if written_out is None else written_out, self.sounds)
-        return either(guessed, spelled) if guessed or spelled else None
+        ways = (spelled, guessed) if len(trimmed(word)) <= _INITIALS else (guessed, spelled)
+        return either(*ways) if any(ways) else None
 
     def is_guessed(self, reading: Reading) -> bool:
         """Whether any word of a reading is outside the lexicon."""

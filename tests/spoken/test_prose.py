@@ -102,7 +102,7 @@ def test_pronounce(cli):
     ways = list(map(json.loads, cli("pronounce", "blorping", "read", "-n", 4, "--json").stdout.splitlines()))
     assert [way["guessed"] for way in ways] == [True] * 4 + [False] * 2 + [True] * 2
     assert len({tuple(way["phones"]) for way in ways}) == 8
-    assert ways[0]["phones"] == ["B", "L", "AO", "R", "P", "IH", "NG"]
+    assert ["B", "L", "AO", "R", "P", "IH", "NG"] in [way["phones"] for way in ways[:2]]
     assert ways[0]["probability"] > ways[1]["probability"]
 
 

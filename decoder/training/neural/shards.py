@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder._base import store
 from decoder.errors import DecoderError, InputError
+from decoder.spoken import Script
 from decoder.training.batches import UNREADABLE, Example
 from decoder.training.neural.codecs import through_codec
 from decoder.training.neural.labels import Labeller, Segment
@@ -43,9 +44,11 @@ class Shard:
         if self.path.exists():
             return
         random = np.random.default_rng([seed, int(self.path.stem)])
-        graphs = labeller.pronouncer.graphs(word for example in self.examples for word in example.words)
+        dictionary = labeller.pronouncer.dictionary
+        scripts = [Script.of(utterance.text or "", dictionary) for utterance, _ in self.examples]
+        graphs = labeller.pronouncer.graphs(word for script in scripts for word in script.vocabulary())
         arrays, segments, faults = {}, {}, {}
-        for number, (utterance, words) in enumerate(self.examples):
+        for number, (utterance, _) in enumerate(self.examples):
             try:
                 samples = utterance.samples(rate)
             except DecoderError as error:
@@ -53,7 +56,7 @@ class Shard:
                 continue
             samples = samples * np.float32(_PEAK / np.abs(samples).max(initial=1e-9))
             try:
-                segments[str(number)] = labeller.segments(graphs, samples, rate, words)
+                segments[str(number)] = labeller.segments(graphs, samples, rate, scripts[number])
             except DecoderError as error:
                 faults[utterance.id] = str(error)
                 continue
