@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+_PEAK_UNITS = 1 << 20 if sys.platform == "darwin" else 1 << 10  # In a megabyte.
+
 
 class Clock(defaultdict[str, float]):
     """CPU seconds of all threads, by what they were spent on."""
@@ -52,8 +54,16 @@ def run_module(
         command, env=variables, input=stdin, encoding="utf-8"
     ).splitlines()
     seconds, cpu_seconds, peak = map(float, figures.split())
-    megabytes = peak / (1 << 20 if sys.platform == "darwin" else 1 << 10)
-    return Cost(seconds, cpu_seconds, megabytes, "\n".join(output))
+    return Cost(seconds, cpu_seconds, peak / _PEAK_UNITS, "\n".join(output))
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held, or NaN where the system does not tell."""
+    if sys.platform == "win32":
+        return float("nan")
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _PEAK_UNITS
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

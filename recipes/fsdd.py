@@ -1,6 +1,6 @@
 """Train on the Free Spoken Digit Dataset: for its test takes, and with each speaker left out in turn.
 
-    python -m recipes.fsdd fsdd
+    decoder recipe fsdd fsdd --out exp/fsdd
 
 Takes 0 to 4 are the test set. Weights are tuned on training takes of speakers who were left out.
 """
@@ -10,14 +10,25 @@ from dataclasses import replace
 import numpy as np
 
 from decoder import InputError
-from decoder._base.files import write_text
 from decoder.corpus import Utterance, read_corpus
-from decoder.lexicon import read_lexicon
-from decoder.sources.folder import find_file
 from decoder.training import Tuning, train
-from recipes._experiment import Experiment, main, result_row
+from recipes._corpora import FSDD
+from recipes._experiment import Experiment, main, result_row, write
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+LEXICON = """\
+zero Z IH R OW
+zero Z IY R OW
+one W AH N
+two T UW
+three TH R IY
+four F AO R
+five F AY V
+six S IH K S
+seven S EH V AH N
+eight EY T
+nine N AY N
+"""
 TEST_TAKES, TUNING_TAKES = range(5), range(5, 10)
 
 
@@ -40,8 +51,7 @@ def pooled(tunings: list[Tuning]) -> Tuning:
 def recipe(experiment: Experiment) -> list[dict[str, str]]:
     out, recordings = experiment.out, experiment.corpus / "recordings"
     corpus = list(map(labelled, read_corpus(recordings if recordings.is_dir() else experiment.corpus)))
-    entries = (entry for entry in read_lexicon(find_file("en-us", "lexicon")) if entry.word in DIGITS)
-    write_text(out / "digits.dict", "".join(f"{word} {' '.join(phones)}\n" for word, phones, _ in entries))
+    write(out / "digits.dict", LEXICON)
     training = [entry for entry in corpus if take(entry) not in TEST_TAKES]
     train(training, out / "digits.dict", out / "gmm", jobs=experiment.jobs)
 
@@ -71,4 +81,4 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
 
 
 if __name__ == "__main__":
-    main("fsdd", __doc__, recipe)
+    main("fsdd", __doc__, recipe, [FSDD])

@@ -1,6 +1,6 @@
 """Train on LibriSpeech's train-clean-5, and decode other speakers with the English dictionary and trigram.
 
-    python -m recipes.librispeech librispeech
+    decoder recipe librispeech LibriSpeech --out exp/librispeech
 
 The test set is the first of mp3-100, dev-clean-2 and dev-clean that the folder has. A tenth of the
 speakers are held out of training, and the weights are tuned on them. The network learns from the Gaussian
@@ -9,6 +9,7 @@ model's alignments, and needs the `neural` extra.
 
 from decoder.corpus import read_corpus
 from decoder.training import train
+from recipes._corpora import DEV_CLEAN_2, TRAIN_CLEAN_5
 from recipes._experiment import Experiment, clock, hold_out, log, main, result_row, usage
 
 TESTS = ("mp3-100", "dev-clean-2", "dev-clean")
@@ -16,9 +17,9 @@ TUNING_UTTERANCES = 30
 
 
 def recipe(experiment: Experiment) -> list[dict[str, str]]:
-    root, model, started = experiment.corpus, experiment.out / "gmm", clock()
-    test = read_corpus(root / next((name for name in TESTS if (root / name).is_dir()), TESTS[-1]))
-    training, held_out = hold_out(read_corpus(root / "train-clean-5"), 10)
+    model, started = experiment.out / "gmm", clock()
+    test = read_corpus(experiment.part(*TESTS))
+    training, held_out = hold_out(read_corpus(experiment.part("train-clean-5")), 10)
     train(training, "en-us", model, lm="en-us", jobs=experiment.jobs)
     log.info("Training took %s", usage(started))
     few = held_out[:: 1 + len(held_out) // TUNING_UTTERANCES]
@@ -37,4 +38,4 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
 
 
 if __name__ == "__main__":
-    main("librispeech", __doc__, recipe)
+    main("librispeech", __doc__, recipe, [TRAIN_CLEAN_5, DEV_CLEAN_2])

@@ -10,6 +10,7 @@ import logging
 import os
 import pkgutil
 import sys
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -42,7 +43,7 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        _application()(prog_name="decoder")
+        _application(sys.argv[1:2])(prog_name="decoder")
     except SystemExit as ending:
         if isinstance(ending.__context__, BrokenPipeError):  # Typer turns that into a status of 1.
             raise ending.__context__ from None
@@ -75,7 +76,8 @@ def _common(
     """The options that stand before a subcommand."""
 
 
-def _application() -> typer.Typer:
+def _application(wanted: Sequence[str] = ()) -> typer.Typer:
+    """It has only the `wanted` subcommand if there is such a one, since each takes time to set up."""
     application = typer.Typer(
         help="Speech recognition as a cascade of weighted finite-state machines.",
         no_args_is_help=True,
@@ -84,12 +86,11 @@ def _application() -> typer.Typer:
         pretty_exceptions_enable=False,
         callback=_common,
     )
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            found = importlib.import_module(f"{__name__}.{module.name}")
-            command = found.command
-            if isinstance(command, typer.Typer):
-                application.add_typer(command, name=module.name, no_args_is_help=True)
-            else:
-                application.command(module.name, cls=getattr(found, "PARSER", None))(command)
+    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+    for name in [name for name in names if name in wanted] or names:
+        found = importlib.import_module(f"{__name__}.{name}")
+        if isinstance(found.command, typer.Typer):
+            application.add_typer(found.command, name=name, no_args_is_help=True)
+        else:
+            application.command(name, cls=getattr(found, "PARSER", None))(found.command)
     return application

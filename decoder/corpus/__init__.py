@@ -1,5 +1,6 @@
 """Corpus listings, runs over them, transcript formats, and scoring."""
 
+from decoder.corpus.download import download_corpus
 from decoder.corpus.edits import Edit
 from decoder.corpus.listings import read_corpus, read_transcripts
 from decoder.corpus.output import write_transcripts
@@ -19,6 +20,7 @@ __all__ = [
     "Score",
     "Track",
     "Utterance",
+    "download_corpus",
     "read_corpus",
     "read_transcripts",
     "score",

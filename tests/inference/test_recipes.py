@@ -3,8 +3,8 @@ import json
 import pytest
 
 from decoder.inference import EM, Cascade, Gibbs, Trainer, read_examples
-from recipes.cascades import __main__ as recipe
-from recipes.cascades import alignment, bench, respacing, tagging
+from recipes.benchmarks.cascades import __main__ as recipe
+from recipes.benchmarks.cascades import alignment, bench, respacing, tagging
 
 EDICT = """ケーキ /(n) cake/(P)/
 キー /(n) (1) key (of a door)/(n) (2) clue/(P)/

@@ -12,7 +12,7 @@ from decoder.segment.files import read_dictionary, read_names
 from decoder.segment.model import Entry, Model
 from decoder.segment.segmenter import segmenter_of
 from decoder.segment.transducer import BIGRAM_WEIGHT
-from recipes import segmentation as recipe
+from recipes.benchmarks import segmentation as recipe
 
 STORED = Path(__file__).parents[1] / "stored" / "segmentation-1.model"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from recipes._measure import Cost, run_decoder
 
-CLIP = Path(__file__).parents[2] / "egs" / "weather.wav"
+CLIP = Path(__file__).parents[3] / "egs" / "weather.wav"
 NEW_WORDS = list(product("BDGKP", ["AA", "IY", "UW", "OY"], "LMNRZ", ["IH"], "K", ["OW"]))
 
 

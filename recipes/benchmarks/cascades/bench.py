@@ -1,6 +1,6 @@
 """Time the generic trainer on the tagging task, beside a sampler that can do nothing but tag.
 
-    python -m recipes.cascades.bench UD_English-EWT
+    python -m recipes.benchmarks.cascades.bench UD_English-EWT
 
 Both have the same model and priors, and run on one core with their kernels compiled. The peer resamples a
 sentence at a time, as the paper does, over dense tables of counts.
@@ -17,8 +17,8 @@ import numpy as np
 from decoder._base.jit import kernel
 from decoder.inference import EM, Gibbs, Trainer
 from recipes._measure import table
-from recipes.cascades import tagging
-from recipes.cascades.task import Task
+from recipes.benchmarks.cascades import tagging
+from recipes.benchmarks.cascades.task import Task
 
 Result = TypeVar("Result")
 

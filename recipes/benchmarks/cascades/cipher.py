@@ -8,7 +8,7 @@ from string import ascii_lowercase, ascii_uppercase
 import numpy as np
 
 from decoder.inference import Cascade, Example
-from recipes.cascades.task import Strings, Task, accuracy, stage, transcripts
+from recipes.benchmarks.cascades.task import Strings, Task, accuracy, stage, transcripts
 
 LETTERS = 414
 SPACE = "_"

@@ -9,7 +9,7 @@ from decoder._base.text import read_lines
 from decoder.inference import Cascade, Example
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_file
-from recipes.cascades.task import Task, accuracy, speller, stage
+from recipes.benchmarks.cascades.task import Task, accuracy, speller, stage
 
 PAIRS = 2684
 LONGEST = 3

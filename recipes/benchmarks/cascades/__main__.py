@@ -1,6 +1,6 @@
 """The four tasks of Chiang et al. (2010), on other data: their Table 1, and their plots of runs.
 
-    python -m recipes.cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict /usr/share/edict/edict
+    python -m recipes.benchmarks.cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict /usr/share/edict/edict
 
 A task runs if its corpus is given. OUT/TASK gets the machines and data as `decoder cascade` reads them, the
 trained machines of each method, and every run's objective and score. The table and the picture cover all
@@ -20,8 +20,8 @@ from decoder.errors import DecoderError
 from decoder.inference import EM, Gibbs, Trainer, VariationalBayes
 from decoder.inference.carmel import format_string
 from decoder.inference.methods import Method
-from recipes.cascades import alignment, cipher, report, respacing, tagging
-from recipes.cascades.task import Strings, Task
+from recipes.benchmarks.cascades import alignment, cipher, report, respacing, tagging
+from recipes.benchmarks.cascades.task import Strings, Task
 
 TASKS = {
     "tagging": (tagging.prepare, "ewt", {"em": 99, "vb": 99, "gibbs": 19, "annealing": 4}),

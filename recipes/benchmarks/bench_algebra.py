@@ -1,6 +1,6 @@
 """Time compose, determinize and minimize on D∘M for English, beside OpenFst (pynini's `pywrapfst`).
 
-    python -m recipes.bench_algebra
+    python -m recipes.benchmarks.bench_algebra
 
 D is the recognizer's lexicon with its auxiliary labels, and M a bigram drawn from the English trigram, whose
 back-offs read an auxiliary label. A second run takes a tenth of the words and a tenth of the bigrams.

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-LM_WEIGHT, WORD_BONUS = 0.5, 1.5
 Decode = Callable[[np.ndarray], str]
 
 
@@ -23,7 +22,7 @@ def pyctcdecode(job: dict[str, Any], lm: str) -> dict[str, Decode]:
     from pyctcdecode import build_ctcdecoder
 
     labels = [{"|": " ", "<blk>": ""}.get(token, token) for token in job["tokens"]]
-    decoder = build_ctcdecoder(labels, lm, job["words"], alpha=LM_WEIGHT, beta=WORD_BONUS)
+    decoder = build_ctcdecoder(labels, lm, job["words"], alpha=job["lm_weight"], beta=job["word_bonus"])
     return {
         "defaults": decoder.decode,
         "beam 10": lambda scores: decoder.decode(scores, beam_width=10),
@@ -43,7 +42,12 @@ def flashlight(job: dict[str, Any], lm: str) -> dict[str, Decode]:
     trie.smear(fl.SmearingMode.MAX)
 
     def with_beam(size: int, threshold: float) -> Decode:
-        weights = LM_WEIGHT * math.log(10), WORD_BONUS, -math.inf, 0.0  # KenLM's logarithms are decimal.
+        weights = (
+            job["lm_weight"] * math.log(10),
+            job["word_bonus"],
+            -math.inf,
+            0.0,
+        )  # KenLM's logarithms are decimal.
         options = fl.LexiconDecoderOptions(
             size, len(columns), threshold, *weights, False, fl.CriterionType.CTC
         )
@@ -64,7 +68,7 @@ def flashlight(job: dict[str, Any], lm: str) -> dict[str, Decode]:
 
 def timed(decode: Decode, matrices: Mapping[str, np.ndarray]) -> dict[str, tuple[str, float]]:
     """For each matrix, its text and the CPU seconds that it took."""
-    decode(matrices["real 0"])
+    decode(next(iter(matrices.values())))
     results = {}
     for name, scores in matrices.items():
         started = time.process_time()

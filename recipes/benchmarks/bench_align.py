@@ -1,6 +1,6 @@
 """Forced alignment beside PocketSphinx's, with the same model: word boundaries and CPU time.
 
-    python -m recipes.bench_align librispeech/bench
+    python -m recipes.benchmarks.bench_align librispeech/bench
 
 The utterances are then joined and aligned as one chapter, which should move no boundary far.
 """

@@ -1,6 +1,6 @@
 """The evaluation of Sproat, Shih, Gale and Chang (1994), on Universal Dependencies' Chinese GSD.
 
-    python -m recipes.segmentation UD/zh_gsdsimp-ud-dev.conllu UD/zh_gsd-ud-dev.conllu
+    python -m recipes.benchmarks.segmentation UD/zh_gsdsimp-ud-dev.conllu UD/zh_gsd-ud-dev.conllu
 
 For each file it writes `results.md` and `similarity.png` to a folder of its own under --out. Trained
 figures are cross-validated over runs of consecutive sentences, so that few articles are on both sides.

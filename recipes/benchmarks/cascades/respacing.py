@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 from decoder.inference import Cascade, Example
-from recipes.cascades.task import Strings, Task, speller, stage, transcripts
+from recipes.benchmarks.cascades.task import Strings, Task, speller, stage, transcripts
 
 WORDS = 11_378
 LONGEST = 10

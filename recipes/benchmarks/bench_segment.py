@@ -1,6 +1,6 @@
 """Time segmentation beside jieba and rjieba, on the sentences of a CoNLL-U file.
 
-    python -m recipes.bench_segment UD/zh_gsdsimp-ud-dev.conllu
+    python -m recipes.benchmarks.bench_segment UD/zh_gsdsimp-ud-dev.conllu
 
 Every segmenter takes a `str` and gives a list of `str`, with its model of unlisted words on. They take
 turns, and each figure is the best of several rounds, in CPU time.

@@ -1,6 +1,6 @@
 """The recognizer's speed and accuracy, beside PocketSphinx and Kaldi in the same run.
 
-    python -m recipes.speed librispeech/bench librispeech/mp3-100
+    python -m recipes.benchmarks.speed librispeech/bench librispeech/mp3-100
 
 whole    word errors and CPU time on each corpus, over a range of beams, beside PocketSphinx
 lattice  oracle word errors, density, and how informative confidences are
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from decoder.corpus import read_corpus
 from recipes._measure import table
-from recipes.speed import command, growth, lattices, search, whole
+from recipes.benchmarks.speed import command, growth, lattices, search, whole
 
 PARTS = ("whole", "lattice", "search", "growth", "command")
 

@@ -1,6 +1,6 @@
 """The tagging task on the paper's own data, with alpha read as a concentration and as a count for each arc.
 
-    python -m recipes.cascades.original carmel/carmel-tutorial
+    python -m recipes.benchmarks.cascades.original carmel/carmel-tutorial
 
 The folder is part of Carmel's distribution.
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from decoder.inference import EM, Cascade, Gibbs, Trainer, read_examples
 from decoder.inference.data import read_strings
-from recipes.cascades.task import accuracy
+from recipes.benchmarks.cascades.task import accuracy
 
 _PAPERS_ALPHAS = (0.01, 0.1)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from decoder._base.text import read_lines
 from decoder.inference import Cascade, Example
-from recipes.cascades.task import Task, accuracy, stage
+from recipes.benchmarks.cascades.task import Task, accuracy, stage
 
 
 def read_tagged(path: Path) -> list[list[tuple[str, str]]]:

@@ -1,0 +1,96 @@
+"""`decoder recipe`, its downloads from a server on loopback, and what recipes may import."""
+
+import ast
+import hashlib
+import importlib
+import io
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from decoder import InputError, OptionError
+from decoder.corpus import Utterance, read_corpus
+from recipes import test_120
+from recipes._corpora import Archive, corpus_folder
+from tests.conftest import ROOT
+from tests.server import serving
+
+RECIPES = sorted(path.stem for path in (ROOT / "recipes").glob("[!_]*.py"))
+
+
+def test_every_recipe_is_listed_and_in_the_manual(cli):
+    listed = [line.split()[0] for line in cli("recipe").stdout.split("\n\n")[0].splitlines()]
+    assert listed == RECIPES and {"an4", "fsdd", "test_120"} <= set(listed)
+    assert [name for name in listed if f"| `{name}` |" not in (ROOT / "docs/recipes.md").read_text()] == []
+    assert "choose from an4" in cli("recipe", "an5", status=2).stderr
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "recipes").glob("*.py")), ids=lambda path: path.name)
+def test_recipes_use_only_public_names(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("decoder"):
+            assert {name.name for name in node.names} <= set(importlib.import_module(node.module).__all__)
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):
+            assert ast.unparse(node.value) == "self"
+
+
+@pytest.mark.parametrize("name", ["an4", "librispeech", "test-120"])
+def test_a_wrong_path_is_called_one(name, cli, tmp_path):
+    (tmp_path / "a.wav").touch()
+    assert "is this the right path?" in cli("recipe", name, tmp_path, "--out", tmp_path, status=1).stderr
+
+
+def test_nothing_is_downloaded_unasked_and_a_download_resumes(tmp_path, monkeypatch):
+    (tmp_path / "outer" / "etc").mkdir(parents=True)
+    shutil.copy(ROOT / "egs" / "weather.wav", tmp_path / "outer")
+    content = Path(shutil.make_archive(tmp_path / "a", "tar", tmp_path, "outer")).read_bytes()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serving() as server:
+        server.files["/a.tar"], server.breaks_at = content, 70_000
+        archives = [Archive("part", f"{server.url}/a.tar", hashlib.md5(content).hexdigest(), 1, "free")]
+
+        def answer(text, *, terminal=True, given=None):
+            monkeypatch.setattr(sys, "stdin", io.StringIO(text))
+            monkeypatch.setattr(sys.stdin, "isatty", lambda: terminal)
+            return corpus_folder(given, archives, tmp_path / "out", agreed=False)
+
+        for text, terminal in (("\n", True), ("y\n", False)):
+            with pytest.raises(OptionError, match=r"or --download to fetch .*a.tar \(1 MB, free\)"):
+                answer(text, terminal=terminal)
+        with pytest.raises(InputError, match="is no folder"):
+            answer("y\n", given=tmp_path / "absent")
+        assert not server.requests
+        with pytest.raises(InputError, match="again to resume"):
+            answer("y\n")
+        folder = answer("y\n")
+        assert (folder / "part" / "weather.wav").read_bytes() == (ROOT / "egs" / "weather.wav").read_bytes()
+        assert answer("") == folder and [wanted for _, wanted in server.requests] == [None, "bytes=65535-"]
+        assert [path.name for path in folder.iterdir()] == ["part"]
+
+
+def test_the_rule_of_test_120():
+    utterances = [
+        Utterance(f"{speaker}-1-{n:04}", "a") for speaker, count in ((8, 7), (80, 60)) for n in range(count)
+    ]
+    assert [entry.id for entry in test_120.sample(utterances[::-1])] == [
+        *("8-1-0001", "8-1-0003", "8-1-0005"),
+        *("80-1-0010", "80-1-0030", "80-1-0050"),
+    ]
+
+
+def test_a_recipe_runs_to_its_table_and_a_second_run_keeps_it(cli, corpora, tmp_path):
+    for entry in read_corpus(corpora / "fsdd"):
+        if (
+            entry.id[0] in "012"
+            and int(entry.id.rpartition("_")[2]) in (0, 5, 6, 10)
+            and "theo" not in entry.id
+        ):
+            shutil.copy(entry.audio, tmp_path)
+    done = cli("recipe", "fsdd", tmp_path, "--out", tmp_path / "out", "--jobs", 1)
+    assert done.stdout == (tmp_path / "out" / "results.md").read_text()
+    first = done.stdout.splitlines()[2].split(" | ")
+    assert first[0] == "| test takes" and float(first[-1].strip("% |")) > 75
+    again = cli("recipe", "fsdd", tmp_path, "--out", tmp_path / "out", "--jobs", 1)
+    assert again.stdout == done.stdout and "Decoding" not in again.stderr
