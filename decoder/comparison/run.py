@@ -59,6 +59,11 @@ def compare(
     The folder `out` gets `results.json`, `results.csv` and `report.html`, and holds the graphs meanwhile.
     `jobs` processes run at once, or the workers of a Dask `scheduler` do. From `model` on, the arguments
     are those of `Recognizer.load`.
+
+    >>> from decoder.comparison import compare
+    >>> comparison = compare("egs/hello.wav", grammar="egs/animals.gram", orders=["staged"])
+    >>> [(row.status, row.utterances[0]["text"]) for row in comparison.rows]
+    [('ok', 'the quick brown fox jumps over the lazy dog')]
     """
     files: dict[str, Any] = {"lexicon": lexicon, "lm": lm, "grammar": grammar, "words": words}
     files |= {"tokens": tokens, "graph": graph, "symbols": symbols, "transitions": transitions}

@@ -49,6 +49,10 @@ def read_corpus(
 
     `channel` takes one channel, counted from 0, where otherwise all would be mixed. With `"each"`, every
     channel is an utterance of its own; only then is audio decoded here, to count them.
+
+    >>> from decoder.corpus import read_corpus
+    >>> [(entry.id, entry.text.split()[1]) for entry in read_corpus("egs/corpus")]
+    [('hello', 'quick'), ('name', 'call'), ('weather', 'weather')]
     """
     check_channel(channel)
     if scores and channel is not None:

@@ -65,7 +65,13 @@ class Recording:
 
 
 def read_audio(path: StrPath, sample_rate: int) -> np.ndarray:
-    """The whole recording as float32 samples at `sample_rate`, mixed down, with full scale at 1."""
+    """The whole recording as float32 samples at `sample_rate`, mixed down, with full scale at 1.
+
+    >>> from decoder.frontend import read_audio
+    >>> samples = read_audio("egs/hello.wav", 8000)
+    >>> samples.dtype, round(len(samples) / 8000)
+    (dtype('float32'), 3)
+    """
     check_rate(sample_rate)
     with open_audio(path) as recording:
         return recording.samples(sample_rate)

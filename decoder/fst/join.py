@@ -38,6 +38,11 @@ def compose(left: Machine, right: Machine, *, max_arcs: int | None = None) -> Ma
     A state of the result costs the lesser of its two states' arcs, times the logarithm of the greater
     (with a failure transition, the other operand's arcs). Past `max_arcs`, before trimming, it stops with a
     `LimitError`.
+
+    >>> from decoder.fst import best_paths, compose, singleton
+    >>> (path,) = best_paths(compose(singleton([1, 2], [3]), singleton([3], [4, 5])))
+    >>> path.input, path.output
+    ((1, 2), (4, 5))
     """
     if fails_on_the_left(left, right):
         return swap_sides(compose(swap_sides(right), left, max_arcs=max_arcs))

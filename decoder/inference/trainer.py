@@ -48,6 +48,12 @@ class Trainer:
 
     An item of `data` is an `Example`, a tuple of an input and an output, or for a generator a `str` or a
     list. Those that the cascade cannot produce are logged and go into `skipped`; the rest are `examples`.
+
+    >>> from decoder.inference import EM, Cascade, Trainer, read_examples
+    >>> cascade = Cascade.read("egs/cascade/tags.wfsa", "egs/cascade/words.wfst")
+    >>> run = Trainer(cascade, read_examples("egs/cascade/sentences.data", cascade)).train(EM())
+    >>> bool(run.history[-1] > run.history[0])
+    True
     """
 
     def __init__(self, cascade: Cascade, data: Iterable[Example | tuple[String, String] | String]) -> None:

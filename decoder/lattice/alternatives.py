@@ -18,6 +18,12 @@ def nbest(lattice: Lattice, n: int, *, scale: float = 1.0, doubt: float = 0.0) -
     """Up to `n` different word strings, cheapest first, each with the times and cost of its best path.
 
     `scale` and `doubt` are as in `best_words`. The lattice is determinized no wider than `n` needs.
+
+    >>> from decoder import Recognizer, lattice
+    >>> recognizer = Recognizer.load(grammar="egs/animals.gram")
+    >>> words = recognizer.transcribe("egs/hello.wav", lattices=True).lattices[-1]
+    >>> lattice.nbest(words, 3)[0].text
+    'the quick brown fox jumps over the lazy dog'
     """
     if not 1 <= n <= MAX_HYPOTHESES:
         raise OptionError(f"the number of hypotheses must be from 1 to {MAX_HYPOTHESES:,}, not {n}")

@@ -25,6 +25,15 @@ class Recognizer:
     """A loaded cascade. It keeps nothing of what it has heard, and threads may share it.
 
     Get one from `Recognizer.load`.
+
+    >>> from decoder import Recognizer
+    >>> recognizer = Recognizer.load(grammar="egs/animals.gram")
+    >>> transcript = recognizer.transcribe("egs/hello.wav")
+    >>> transcript.text
+    'the quick brown fox jumps over the lazy dog'
+    >>> first, second = transcript.words[:2]
+    >>> first.word, first.start < first.end <= second.start
+    ('the', True)
     """
 
     def __init__(self, engine: Engine) -> None:

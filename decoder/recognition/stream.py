@@ -25,16 +25,18 @@ _WORDS_ONLY = Wanted(confidence=False)
 
 
 class Stream:
-    """Get one from `Recognizer.stream`. Results depend on the samples alone, not on how they are chunked.
+    """Recognizes live audio as it arrives. Get one from `Recognizer.stream`.
 
-        stream = recognizer.stream(16000)
-        for chunk in microphone:
-            for phrase in stream.feed(chunk):
-                print(phrase.text)
-        for phrase in stream.finish():
-            print(phrase.text)
+    Results depend on the samples alone, not on how they are chunked. Times count from the stream's first
+    sample. A stream is for one thread at a time.
 
-    Times count from the stream's first sample. A stream is for one thread at a time.
+    >>> from decoder import Recognizer
+    >>> from decoder.frontend import read_audio
+    >>> stream = Recognizer.load(grammar="egs/animals.gram").stream(16000)
+    >>> samples = read_audio("egs/hello.wav", 16000)
+    >>> phrases = stream.feed(samples[:8000]) + stream.feed(samples[8000:]) + stream.finish()
+    >>> [phrase.text for phrase in phrases]
+    ['the quick brown fox jumps over the lazy dog']
     """
 
     def __init__(self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted) -> None:

@@ -9,6 +9,8 @@ from decoder.lattice import Hypothesis, Lattice, Word, concatenate
 
 @dataclass(frozen=True, kw_only=True)
 class Transcript:
+    """What was recognized in an utterance, a recording, or a piece of one."""
+
     words: tuple[Word, ...]
     """The words, with times in seconds from the start of the recording. Confidences are NaN unless wanted."""
     cost: float

@@ -77,6 +77,13 @@ def tune(recognizer: Recognizer, corpus: Corpus, *, jobs: int | None = None) -> 
     """Word error rates from half to twice the recognizer's `lm_weight`, with penalties around its own.
 
     The corpus needs transcripts, and speakers that the model was not trained on.
+
+    >>> from decoder import Recognizer
+    >>> from decoder.corpus import read_corpus
+    >>> from decoder.training import tune
+    >>> tuning = tune(Recognizer.load(grammar="egs/animals.gram"), read_corpus("egs/corpus")[:1])
+    >>> tuning.wer, sorted(tuning.settings)
+    (0.0, ['lm_weight', 'word_penalty'])
     """
     engine = engine_of(recognizer)
     settings, options = engine.settings, engine.options

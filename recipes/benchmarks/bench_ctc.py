@@ -1,6 +1,6 @@
 """CTC decoding beside pyctcdecode and flashlight-text, with the same scores, trigram and weights.
 
-    python -m recipes.benchmarks.bench_ctc MODEL CORPUS --pyctcdecode ENV/bin/python --flashlight ENV/bin/python
+    python -m recipes.benchmarks.bench_ctc MODEL CORPUS --pyctcdecode PYTHON --flashlight PYTHON
 
 MODEL is a CTC model on letters in ONNX, such as `ctc_network` trains. Its scores are computed once, so the
 times are those of the searches alone. The peers need environments of their own: pyctcdecode with kenlm, and

@@ -1,7 +1,9 @@
 """Long recordings and streams, beside the same speech as separate files.
 
-python -m recipes.benchmarks.bench_long accuracy CORPUS      word errors apart, joined and streamed; the stream's delay
-python -m recipes.benchmarks.bench_long hours CORPUS         time and memory for 18 minutes, and for ten times that
+    python -m recipes.benchmarks.bench_long accuracy|hours CORPUS
+
+`accuracy` gives the word errors apart, joined and streamed, and the stream's delay. `hours` gives the time
+and memory for 18 minutes, and for ten times that.
 """
 
 import argparse

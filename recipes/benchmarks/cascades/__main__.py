@@ -1,6 +1,6 @@
 """The four tasks of Chiang et al. (2010), on other data: their Table 1, and their plots of runs.
 
-    python -m recipes.benchmarks.cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict /usr/share/edict/edict
+    python -m recipes.benchmarks.cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict EDICT
 
 A task runs if its corpus is given. OUT/TASK gets the machines and data as `decoder cascade` reads them, the
 trained machines of each method, and every run's objective and score. The table and the picture cover all
