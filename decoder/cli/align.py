@@ -17,6 +17,7 @@ from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Channel, Jobs, channel_of, format_of, option
 from decoder.cli._results import Destination, protect_corpus
 from decoder.errors import DecoderError, OptionError
+from decoder.sources import ALIGNING_MODEL
 
 if TYPE_CHECKING:
     from decoder.alignment import Alignment
@@ -35,7 +36,8 @@ class Format(StrEnum):
 
 
 @with_model_options(
-    without=("lm", "grammar", "words", "preset", "order", "beam", "graph", "symbols", "transitions")
+    without=("lm", "grammar", "words", "preset", "order", "beam", "graph", "symbols", "transitions"),
+    model=ALIGNING_MODEL,
 )
 def command(
     inputs: Annotated[

@@ -23,6 +23,7 @@ from decoder.corpus.utterance import Utterance, portable
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.recognition.loading import Loader
 from decoder.search.orders import bracketings, parse_order, written
+from decoder.sources import DEFAULT_MODEL
 from decoder.sources.options import LoadOptions
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ def compare(
     out: StrPath | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    model: StrPath = "en-us",
+    model: StrPath = DEFAULT_MODEL,
     lexicon: StrPath | None = None,
     lm: StrPath | None = None,
     grammar: StrPath | Sequence[str] | None = None,

@@ -12,6 +12,7 @@ from decoder.alignment.timing import Alignment, align
 from decoder.errors import LimitError, OptionError, StrPath
 from decoder.frontend.reader import Audio
 from decoder.recognition.loading import Loader
+from decoder.sources import ALIGNING_MODEL
 from decoder.sources.options import LoadOptions
 from decoder.spoken import Script
 from decoder.spoken.subtitles import line_cues, parse_subtitles
@@ -38,7 +39,7 @@ class Aligner:
     @classmethod
     def load(
         cls,
-        model: StrPath = "en-us",
+        model: StrPath = ALIGNING_MODEL,
         *,
         lexicon: StrPath | None = None,
         tokens: TokenSource | None = None,
