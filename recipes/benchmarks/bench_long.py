@@ -25,7 +25,7 @@ CHUNK = RATE // 50
 
 
 def accuracy(utterances: list[Utterance], settings: dict[str, Any]) -> dict[str, Any]:
-    recognizer = decoder.Recognizer.load(**settings)
+    recognizer = decoder.Recognizer.load("en-us", **settings)
     clips = {utterance.id: utterance.samples(RATE) for utterance in utterances}
     references = {utterance.id: utterance.text or "" for utterance in utterances}
     whole, whole_reference = (
@@ -81,7 +81,7 @@ def hours(utterances: list[Utterance], settings: dict[str, Any], minutes: float,
                 while left:
                     file.write(samples := next(cycle).samples(RATE)[:left])
                     left -= len(samples)
-        cost = run_decoder("transcribe", audio, "-j1", "-o", out / "long.ctm", *options)
+        cost = run_decoder("transcribe", audio, "--model", "en-us", "-j1", "-o", out / "long.ctm", *options)
         results[f"{seconds * repeats / 60:g} minutes"] = {
             "cpu seconds": round(cost.cpu_seconds, 1),
             "peak MB": round(cost.megabytes * 2**20 / 1e6),

@@ -7,6 +7,7 @@ from pathlib import Path
 from recipes._measure import Cost, run_decoder
 
 CLIP = Path(__file__).parents[3] / "egs" / "weather.wav"
+TRANSCRIBE = ("transcribe", "--model", "en-us")
 NEW_WORDS = list(product("BDGKP", ["AA", "IY", "UW", "OY"], "LMNRZ", ["IH"], "K", ["OW"]))
 
 
@@ -22,12 +23,12 @@ def measure(corpus: Path, folder: Path) -> list[dict]:
             "".join(f"word{number} {' '.join(phones)}\n" for number, phones in enumerate(NEW_WORDS))
         )
         costs = {
-            "first run, a 3-second clip": best("transcribe", CLIP, times=1),
-            "later runs": best("transcribe", CLIP),
-            "later runs, adding 100 words": best("transcribe", CLIP, "--words", words),
+            "first run, a 3-second clip": best(*TRANSCRIBE, CLIP, times=1),
+            "later runs": best(*TRANSCRIBE, CLIP),
+            "later runs, adding 100 words": best(*TRANSCRIBE, CLIP, "--words", words),
             "--help": best("--help"),
-            "the corpus, one job": best("transcribe", corpus, "--jobs", 1, times=1),
-            "the corpus, two jobs": best("transcribe", corpus, "--jobs", 2, times=1),
+            "the corpus, one job": best(*TRANSCRIBE, corpus, "--jobs", 1, times=1),
+            "the corpus, two jobs": best(*TRANSCRIBE, corpus, "--jobs", 2, times=1),
         }
     return [
         {

@@ -36,7 +36,7 @@ def measure(utterances: list[Utterance], folder: Path) -> list[dict]:
     ):
         # The first run may compile; the second tells what starting costs.
         _, start, run = (
-            run_decoder("transcribe", folder / f"{each}.wav", "--jobs", 1, *options)
+            run_decoder("transcribe", folder / f"{each}.wav", "--model", "en-us", "--jobs", 1, *options)
             for each in ("none", "none", clip)
         )
         rows.append(

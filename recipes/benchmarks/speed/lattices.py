@@ -8,7 +8,7 @@ from decoder.lattice import oracle
 
 
 def measure(utterances: list[Utterance]) -> list[dict]:
-    recognizer = Recognizer.load()
+    recognizer = Recognizer.load("en-us")
     results = {
         each.id: recognizer.transcribe(each.samples(16000), sample_rate=16000, lattices=True)
         for each in utterances

@@ -85,9 +85,10 @@ def measure(utterances: list[Utterance]) -> list[dict]:
         for name, options in PEERS.items()
     }
     systems |= {
-        ("decoder", name): partial(ours, Recognizer.load(**options)) for name, options in OURS.items()
+        ("decoder", name): partial(ours, Recognizer.load("en-us", **options))
+        for name, options in OURS.items()
     }
-    systems["decoder", "default, with lattices"] = partial(ours, Recognizer.load(), confidence=True)
+    systems["decoder", "default, with lattices"] = partial(ours, Recognizer.load("en-us"), confidence=True)
     speakers = defaultdict(list)
     for utterance in utterances:
         speakers[utterance.speaker or utterance.id].append(utterance)
