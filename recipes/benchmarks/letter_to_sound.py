@@ -37,7 +37,7 @@ def main(lexicon: str = "en-us") -> None:
     wrong = [word for word, right in held_out.items() if guesses[word][0] not in right]
     missed = sum(held_out[word].isdisjoint(guesses[word]) for word in wrong)
     edits = sum(
-        min(word_errors(" ".join(right), " ".join(guesses[word][0])).total for right in held_out[word])
+        min(word_errors(" ".join(right), " ".join(guesses[word][0])) for right in held_out[word])
         for word in wrong
     )
     phones_in_all = sum(len(min(right)) for right in held_out.values())
