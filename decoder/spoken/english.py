@@ -23,12 +23,14 @@ _SUM = re.compile(_MONEY + _NUMBER)
 _ROMAN = re.compile(r"(?=[IVXL])(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
 _MONTHS = {form for month in short.MONTHS for form in (month, month[:3])} | {"sept"}
+_SHORT_FORMS = {*short.ALWAYS, *short.DOTTED, *short.ALSO_WORDS, *short.BEFORE_NUMBERS}
+_USUAL_PUNCTUATION = '.,;:!?"“”()'
 _TO = either("to", "", "through", "dash", "minus")
 
 
 def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
     """The ways to say a word, as typed between these two, if it is anything but a plain word."""
-    if len(word) > _LONGEST:
+    if len(word) > _LONGEST or plain_word(word, before):
         return None
     text, previous, following = _plain(word), _plain(before), _plain(after)
     if previous[-1:].isdigit() and before[-1] not in ".,;:!?":
@@ -46,15 +48,22 @@ def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
     if text in ("#", "+", "="):  # Alone, these may also mark a heading or an item.
         return either(short.SIGNS[text], "")
     if day := re.fullmatch(r"([12]?[1-9]|0[1-9]|[123]0|31)(?:st|nd|rd|th)?", text):
-        if previous in _MONTHS:
+        if previous in _MONTHS and before[-1] != ",":
             return either((either("", "the"), ordinal(int(day[1]))), cardinal(int(day[1])))
-        if following in _MONTHS:
+        if following in _MONTHS and after not in ("may", "march"):
             return either((either("", "the"), ordinal(int(day[1])), either("of", "")), cardinal(int(day[1])))
     if (abbreviation := _abbreviation(word, text, after)) is not None:
         return abbreviation
     if text.replace("'", "").isalpha() or not (text.isascii() or re.search(rf"[\d{short.SAID}]", text)):
         return _roman(trimmed(word), before)
     return _pieces(text) or None
+
+
+def plain_word(word: str, before: str) -> str | None:
+    """The word without its punctuation, if a quick look shows that it is said as it is written."""
+    bare = word.strip(_USUAL_PUNCTUATION)
+    is_plain = bare.isalpha() and not bare.isupper() and bare.lower() not in _SHORT_FORMS
+    return bare if is_plain and (before.isalpha() or not any(map(str.isnumeric, before))) else None
 
 
 def initials(word: str) -> Reading | None:

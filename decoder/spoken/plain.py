@@ -8,7 +8,7 @@ from itertools import chain, islice
 from decoder._base.text import fold, unaccented
 from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import is_letter, is_note, parts_of, trimmed
-from decoder.spoken.english import reading_of
+from decoder.spoken.english import plain_word, reading_of
 from decoder.spoken.readings import Either, Reading, either, phrases, restricted
 from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
 
@@ -62,7 +62,9 @@ def spoken_sentences(lines: Iterable[str], vocabulary: Iterable[str] = ()) -> It
 
 def _usual_words(line: str, english: bool, is_listed: Callable[[str], bool]) -> Iterator[str]:
     for before, word, after in in_context([token for token in tokens_of(line, is_listed) if not token.label]):
-        if own := next(filter(is_listed, (word, trimmed(word, "'’" + SAID))), None):
+        if (own := word if is_listed(word) else plain_word(word, before)) or is_listed(
+            own := trimmed(word, "'’" + SAID)
+        ):
             yield own
         elif _NAME.fullmatch(bare := trimmed(word, SAID)) and not bare.isalpha():
             yield bare
