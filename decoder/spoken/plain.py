@@ -62,9 +62,11 @@ def spoken_sentences(lines: Iterable[str], vocabulary: Iterable[str] = ()) -> It
 
 def _usual_words(line: str, english: bool, is_listed: Callable[[str], bool]) -> Iterator[str]:
     for before, word, after in in_context([token for token in tokens_of(line, is_listed) if not token.label]):
-        if (own := word if is_listed(word) else plain_word(word, before)) or is_listed(
-            own := trimmed(word, "'’" + SAID)
-        ):
+        if is_listed(word):
+            yield word
+        elif plain := plain_word(word, before):
+            yield plain
+        elif is_listed(own := trimmed(word, "'’" + SAID)):
             yield own
         elif _NAME.fullmatch(bare := trimmed(word, SAID)) and not bare.isalpha():
             yield bare
