@@ -24,7 +24,15 @@ SCORER_SETTINGS = frozenset(
     {"variance_scale", "codeword_beam", "codebook_reach", "speaker_mean", "adapt", "warp", "first_beam"}
 )
 """The settings that only some scorers use."""
-_STAGE_SETTINGS = ("beam", "max_active", "lattice_beam", "max_density", "determinize", "minimize")
+_STAGE_SETTINGS = (
+    "beam",
+    "max_active",
+    "lattice_beam",
+    "max_density",
+    "merge_timings",
+    "determinize",
+    "minimize",
+)
 
 
 def _setting(default: Any, low: float = 0, high: float = math.inf) -> Any:
@@ -81,6 +89,9 @@ class Settings:
     """The lattice beam of every stage but the last."""
     max_density: float = _setting(200_000.0, 1)
     """A lattice beam is narrowed until the lattice has at most this many arcs a second."""
+    merge_timings: bool = True
+    """Before the next stage, keep of each label only its best start after the same three labels. An infinite
+    lattice beam keeps every start all the same."""
     determinize: bool = False
     """Keep one path for each label string before the next stage."""
     minimize: bool = False

@@ -121,7 +121,7 @@ def search(
 ) -> None:
     """Find where words or phrases may have been said, with times and scores.
 
-    A word that no word lattice has is looked for in the phone lattices, by its pronunciation.
+    A word outside the vocabulary is looked for in the phone lattices, by its pronunciation.
     """
     from decoder._base.text import read_fields
     from decoder.corpus.searching import THRESHOLD, Searcher
@@ -135,7 +135,7 @@ def search(
     hits = (hit._asdict() for term in wanted for hit in searcher.find(term))
     report(list(hits), as_json)
     if searcher.sounded:
-        log.info("In no word lattice, so looked for by sound: %s", some(searcher.sounded))
+        log.info("Outside the vocabulary, so looked for by sound: %s", some(searcher.sounded))
     if searcher.absent:
         remedy = "a search by sound needs a pronunciation, and the phone lattices of --order staged"
         log.warning("in no word lattice: %s; %s", some(searcher.absent), remedy)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from decoder._base.text import fold
 from decoder.corpus.oracles import dictionary_for, in_phones
-from decoder.errors import OptionError, StrPath
+from decoder.errors import DecoderError, OptionError, StrPath
 from decoder.lattice.collection import Collection
 from decoder.lattice.index import Hit, Index
 from decoder.lattice.phrases import THRESHOLD
+from decoder.recognition.dictionaries import ngram_words
 from decoder.spoken import Dictionary
 from decoder.spoken.characters import trimmed
 
@@ -29,7 +30,7 @@ def search_lattices(
     """Where each word or phrase may have been said, with a score of at least `threshold`.
 
     `lattices` is a lattice file or a folder from `--lattices`. Its index is built on first use, and kept in
-    the cache. A term with a word that no word lattice has is looked for in the phone lattices, as the
+    the cache. A term with a word outside the vocabulary is looked for in the phone lattices, as the
     `lexicon` or that of the `model` pronounces it; by default those that the lattices were made with.
     A lattice that cannot be read is logged as an error, and the others are searched.
     """
@@ -51,7 +52,8 @@ class Searcher:
         if not 0 <= threshold <= 1:
             raise OptionError(f"the threshold must be from 0 to 1, not {threshold}")
         self._index, self._threshold = Index(collection, scale), threshold
-        self._given, self._collection = (model, lexicon), collection
+        self._given, self._encoding = (model, lexicon), collection.encoding
+        self._source = next(iter(self._index.sources), (None, None, None))
         self.absent: list[str] = []
         """The terms that no word lattice has, and that could not be looked for by their sound."""
         self.sounded: list[str] = []
@@ -62,7 +64,8 @@ class Searcher:
         words = [self._known(word) for word in term.split()]
         if not words:
             raise OptionError("a term is empty; give a word, or a phrase in quotes")
-        if all(map(self._index.has_word, words)):
+        lacking = [word for word in words if not self._index.has_word(word)]
+        if not lacking or (self._index.phones and all(map(self._is_in_vocabulary, lacking))):
             return self._index.by_words(term, words, self._threshold)
         sounds = map(self._sounds, term.split())
         if not self._index.phones or not (ways := list(islice(product(*sounds), _WAYS))):
@@ -88,7 +91,19 @@ class Searcher:
             way for way in in_phones(ways, phones) if 2 * sum(phone in phones for phone in way) > len(way)
         ]
 
+    def _is_in_vocabulary(self, folded: str) -> bool:
+        """If the recognizer could have written a word and never did, a like sound is seldom that word."""
+        words, dictionary = self._vocabulary
+        return folded in words and (dictionary is None or bool(dictionary.find(folded)))
+
+    @cached_property
+    def _vocabulary(self) -> tuple[set[str], Dictionary | None]:
+        model, lexicon, lm = self._source
+        try:
+            return ngram_words(model, lm), dictionary_for((None, None), (model, lexicon), self._encoding)
+        except DecoderError:  # The files are gone, so any word may have been outside it.
+            return set(), None
+
     @cached_property
     def _dictionary(self) -> Dictionary | None:
-        sources = self._index.sources
-        return dictionary_for(self._given, sources[0] if sources else (None, None), self._collection.encoding)
+        return dictionary_for(self._given, (self._source[0], self._source[1]), self._encoding)

@@ -44,8 +44,8 @@ class Index:
 
     def __init__(self, collection: Collection, scale: float | None = None) -> None:
         self._parts: list[_Part] = []
-        self.sources: list[tuple[str | None, str | None]] = []
-        """Each model and lexicon that phone lattices were made with."""
+        self.sources: list[tuple[str | None, ...]] = []
+        """Each model, lexicon and language model that phone lattices were made with."""
         for stored in _stored_parts(collection, scale):
             self._parts.append(_Part(stored.meta["ids"], Chain(stored.arrays), Spotter(stored.arrays)))
             self.sources += [tuple(source) for source in stored.meta["sources"]]
@@ -116,7 +116,7 @@ def _built(collection: Collection, members: Sequence[Path], scale: float | None)
         spotter.add(phones)
         ids.append(entry.id)
         if phones and entry.stages:
-            sources[entry.stages.model, entry.stages.lexicon] = None
+            sources[entry.stages.model, entry.stages.lexicon, entry.stages.lm] = None
 
     with progress("Indexing; later searches take the index from the cache", len(members)) as advance:
         for _ in collection.each(add, members):

@@ -27,8 +27,9 @@ _ABSENT, _BARRIER = 5 * _NAT, 255
 """The most that a phone costs for a step; and what marks the step between two utterances."""
 _PRESENT = _NAT
 """A hit is stretched over the neighbouring steps at which its first or last phone costs no more."""
-_PER_PHONE, _PER_NAT, _BASE = 1.5, 0.4, 7.0
-"""The log odds that a hit is right rise with its phones and fall with its cost. Fitted on read English."""
+_PER_PHONE, _PER_NAT, _BASE = 1.9, 0.65, 8.0
+"""The log odds that a hit is right rise with its phones and fall with its cost. They were fitted on read
+English, and the base was then raised to suit a word that is said about twice an hour."""
 _PAUSE = ""
 
 
@@ -92,7 +93,7 @@ class Spotter:
         self.phones = {phone: number for number, phone in enumerate(store.unpack_strings(arrays["phones"]))}
 
     def find(self, words: Sequence[Sequence[str]], least: float) -> Spans:
-        """The spans that sound like these words' phones, with a score of `least` or more. They overlap."""
+        """The spans that sound like these words' phones, with a score of `least` or more. Some overlap."""
         costs = np.array([self._row(phone) for word in words for phone in word])
         for last in np.cumsum([len(word) for word in words[:-1]], dtype=int) - 1:
             np.minimum(costs[last], self._row(_PAUSE), out=costs[last])
@@ -102,6 +103,7 @@ class Spotter:
         totals, starts = np.empty((2, costs.shape[1]), np.int32)
         _align(costs, limit, np.empty((2, len(costs)), np.int32), totals, starts)
         ends = np.flatnonzero(totals <= limit)
+        ends = ends[(totals[ends] <= totals[ends - 1]) & (totals[ends] < totals[ends + 1])]
         scores = 1 / (1 + np.exp(_PER_NAT * totals[ends] / _NAT - odds))
         starts, ends = _stretched(costs[0], starts[ends], -1), _stretched(costs[-1], ends, 1) + 1
         owners = np.searchsorted(self._arrays["first_steps"], starts, "right") - 1

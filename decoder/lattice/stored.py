@@ -37,6 +37,7 @@ _FIELDS: dict[str, tuple[type, ...]] = {
     "scale": (int, float),
     "model": (str,),
     "lexicon": (str,),
+    "lm": (str,),
     "pronunciations": (dict,),
 }
 """The types of the fields that a folder's description shares with `Stages`."""
@@ -117,7 +118,9 @@ class Stages:
     """The recognizer's `posterior_scale`."""
     model: str | None = None
     lexicon: str | None = None
-    """The model that made the lattices, and the lexicon that took the place of its own, if any."""
+    lm: str | None = None
+    """The model that made the lattices, and any files that took the place of its own. The `lm` is empty if M
+    was a grammar."""
     pronunciations: Mapping[str, Sequence[str]] | None = None
     """The phones of each word of the reference that is in the vocabulary, by its lower-case spelling."""
 

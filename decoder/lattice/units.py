@@ -8,6 +8,7 @@ begins a word.
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ def spellings(word: str, pronunciations: Pronunciations | None) -> list[list[Uni
     return [[Unit(phone, place == 0) for place, phone in enumerate(way)] for way in ways if way]
 
 
+@lru_cache(maxsize=1 << 16)
 def _phone(name: str, in_context: bool) -> Unit:
     if in_context and (found := _CONTEXT.fullmatch(name)):
         name = found[1]

@@ -17,6 +17,7 @@ from decoder.lattice.units import units_of
 from decoder.lattice.words import only_words
 from decoder.recognition.engine import Engine
 from decoder.recognition.transcript import Transcript
+from decoder.sources.options import LoadOptions
 
 
 class Dump(NamedTuple):
@@ -94,6 +95,7 @@ class StageWriter:
             scale=engine.settings.posterior_scale,
             model=None if options.takes_scores else str(options.model),
             lexicon=options.lexicon and str(options.lexicon),
+            lm=_lm_of(options),
             pronunciations=None if said is None else engine.pipeline.vocabulary.pronunciations(said),
             **known,
         )
@@ -106,6 +108,12 @@ class StageWriter:
         self._scratch = self._scratch or self._cleanup.enter_context(tempfile.TemporaryDirectory())
         lattice.save(path := Path(self._scratch, f"{len(self._lasts)}-{lattice.stage}.lat"))
         return path
+
+
+def _lm_of(options: LoadOptions) -> str | None:
+    if isinstance(options.lm, str | Path):
+        return str(options.lm)
+    return None if options.lm is None and options.grammar is None else ""
 
 
 def _rounded(piece: Transcript, place: int) -> Lattice:

@@ -98,7 +98,7 @@ class Pipeline:
         """Those of the `given` settings that this order has no use for."""
         names = [stage.name for stage in self.stages]
         idle = {"order"} if len(self.cascade.names) == 1 and self.settings.order != "integrated" else set()
-        idle |= {"stage_beam", "determinize", "minimize"} if len(names) == 1 else set()
+        idle |= {"stage_beam", "merge_timings", "determinize", "minimize"} if len(names) == 1 else set()
         idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam", "lazy_margin"}
         absent = {stage: own for stage, own in given.get("stages", {}).items() if stage not in names}
         return [
@@ -171,7 +171,7 @@ class Pipeline:
             lm_weight=settings.lm_weight,
             frame_rate=self.frame_rate,
             stage=stage.name,
-            merge_timings=not is_last and settings.lattice_beam < np.inf,
+            merge_timings=settings.merge_timings and not is_last and settings.lattice_beam < np.inf,
         )
         if settings.lattice_beam:
             lattice = prune(lattice, settings.lattice_beam, max_density=settings.max_density)

@@ -200,7 +200,7 @@ class Benchmark:
         }
 
     def _found(self, hits: Sequence[Hit]) -> set[Place]:
-        """A hit is right if its middle is within a quarter second of the word's span, and no other hit took it."""
+        """A hit is right if its middle is within 0.25 s of the word, and no other hit took that."""
         found: set[Place] = set()
         for hit in sorted(hits, key=lambda hit: -hit.score):
             for number, (word, start, end) in enumerate(self._timed_words[hit.id]):

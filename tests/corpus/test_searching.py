@@ -85,6 +85,15 @@ def test_an_unknown_word_is_found_by_its_sound(tmp_path):
     exact, near = search_lattices(tmp_path / "out", "Kaldinsky", threshold=0.3)
     assert exact[:4] == ("exact", "Kaldinsky", 5.3, 5.84) and near.id == "near" and near.score < exact.score
     assert search_lattices(tmp_path / "out", "nice Kaldinsky", threshold=0.9)[0][2:4] == (5.06, 5.84)
+    (lm := tmp_path / "lm.arpa").write_text(
+        "\\data\\\nngram 1=3\n\\1-grams:\n-9 <s>\n-1 </s>\n-1 KALDINSKY\n\\end\\\n"
+    )
+    lat.write_stages(
+        tmp_path / "known", "a", [phones("K AA L D IH N S K IY"), speech()], lexicon=str(lexicon), lm=str(lm)
+    )
+    assert search_lattices(tmp_path / "known", "Kaldinsky") == []
+    lm.unlink()
+    assert len(search_lattices(tmp_path / "known", "Kaldinsky")) == 1
 
 
 def test_phones_are_aligned_at_the_least_cost():

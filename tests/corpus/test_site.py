@@ -103,7 +103,7 @@ def test_a_hit_is_marked_on_its_page(site, program, tmp_path):
 def test_a_large_corpus_is_sorted_whole_and_drawn_in_part(site, program, tmp_path):
     data = data_of((site / "index.html").read_text())
     data["utterances"] = [
-        data["utterances"][0] | {"id": f"u{n}", "errors": n * 7 % 2620} for n in range(2620)
+        data["utterances"][0] | {"id": f"u{n}", "words": 9, "errors": n * 7 % 2620} for n in range(2620)
     ]
     (tmp_path / "index.html").write_text(filled("decoder.corpus.site", "front", "large", data))
     script = """shown("#utterances th button").find((one) => one.textContent === "errors").click();
