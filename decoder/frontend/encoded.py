@@ -37,6 +37,7 @@ _OPTIONS = {"protocol_whitelist": "file"}  # A playlist may name files, but noth
 _SEEKABLE = {"mp3", "aac", "mov", "matroska", "ogg", "flv"}  # Those in which a time names one place.
 _WORTH_SEEKING, _RUN_UP = 5.0, 1.0  # Seconds. A decoder needs some frames before its output is right.
 _LEAD_INS = {"mp3": 1105, "aac": 1024}  # Samples that encoders put before the audio.
+_AAC_FRAME, _MOST_PADDING = 1024, 0.095  # The last frame is filled up with silence. So many seconds may stay.
 _OPUS_RATES = (8000, 12000, 16000, 24000)
 _TAGS = (b"ID3", b"TAG", b"fLaC")  # What lies between files that were joined.
 _PADDING, _OGG_PAGE = 8, 1 << 16  # The most bytes in each.
@@ -163,6 +164,11 @@ class _Track:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples from the present place on, a frame at a time, with silence in the gaps."""
+        is_aac = self._stream.codec_context.codec.canonical_name == "aac"
+        excess = _AAC_FRAME - int(_MOST_PADDING * self.rate) if is_aac else 0
+        return _less_silent_end(self._timed_blocks(), excess) if excess > 0 else self._timed_blocks()
+
+    def _timed_blocks(self) -> Iterator[np.ndarray]:
         channels, clock = self._layout.nb_channels, self._clock
         surplus = max(round(-clock.now * self.rate), 0)
         for frame, samples in self._converted():
@@ -256,6 +262,17 @@ def _gathered(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         yield from [np.concatenate(held)] if held else []
         raise
     yield from [np.concatenate(held)] if held else []
+
+
+def _less_silent_end(blocks: Iterable[np.ndarray], count: int) -> Iterator[np.ndarray]:
+    """The last `count` samples are left out if they are silent."""
+    held = None
+    for block in blocks:
+        joined = block if held is None else np.concatenate([held, block])
+        held = joined[-count:]
+        yield joined[:-count]
+    if held is not None and np.abs(held).max(initial=0) > 1e-3:
+        yield held
 
 
 def _is_chained(path: StrPath) -> bool:

@@ -100,16 +100,22 @@ SEEDS = range(int(os.environ.get("DECODER_SWEEPS", 1)))
 @pytest.mark.parametrize(("options", "piped"), [form for seed in SEEDS for form in forms(seed)])
 def test_the_sweep(ffmpeg, speech, options, piped, caplog):
     path = ffmpeg("b", f"-i a.wav {options}", piped=piped)
-    # AAC fills up its last frame, which at 8 kHz lasts 0.128 s, and most containers do not say by how much.
-    most = 0.128 if "aac -ar 8000" in options else 0.1
     whole = read_audio(path, RATE)
     for samples in whole, through_a_pipe(path.read_bytes()):
-        assert -0.1 <= len(samples) / RATE - 9 <= most
+        assert -0.1 <= len(samples) / RATE - 9 <= 0.1
     assert place(whole[6 * RATE : 8 * RATE], speech[4 * RATE :]) == pytest.approx(2, abs=0.04)
     part = span(path, 6.5, 8)
     assert len(part) == pytest.approx(1.5 * RATE, abs=2)
     assert place(part, whole[5 * RATE :]) == pytest.approx(1.5, abs=0.02)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("spare", [1, 150, 1000])
+def test_aac_at_8_khz_loses_its_padding_and_no_sound(spare, ffmpeg, tmp_path):
+    """Its last frame lasts 0.128 s, of which `spare` samples are sound."""
+    length = 8 * 1024 + spare
+    fox.save(tmp_path / "a.wav", np.random.default_rng(0).normal(0, 0.1, length), 8000)
+    assert 0 <= len(read_audio(ffmpeg("b", "-i a.wav -c:a aac -f adts"), 8000)) - length <= 800
 
 
 def test_a_piped_mp3_of_variable_bit_rate_keeps_its_last_sentence(ffmpeg, tmp_path):
