@@ -106,7 +106,8 @@ class Stream:
         needed = max(self._pause, unfinished_pause) if best.partial else self._pause
         needed = idle if not best.words else _SHORT_PAUSE if best.duration > long_phrase else needed
         if quiet < needed and best.duration < 2 * long_phrase:
-            self._next_look = best.duration + min(min(needed, self._pause) - quiet, 1.0)
+            wait = min(needed, self._pause) - quiet if best.words else self._pause
+            self._next_look = best.duration + min(wait, 1.0)
             return None
         phrase = self._transcript(self._wanted) if self._engine.needs_lattice(self._wanted) else best
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)

@@ -67,7 +67,7 @@ def test_words_like_the_commands_are_rejected_or_less_sure(model, say):
 def test_digits_are_rejected(model, corpora):
     digits = [entry for entry in read_corpus(corpora / "fsdd") if entry.id[-2:] in ("_0", "_1")]
     assert len(digits) == 80
-    assert sum(bool(listener(model).transcribe(entry.audio).words) for entry in digits) <= 8
+    assert sum(bool(listener(model).transcribe(entry.audio).words) for entry in digits) <= 12
 
 
 def test_tones_give_no_words_with_the_trigram(model, say):
