@@ -113,7 +113,7 @@ def search(
         list[str] | None, typer.Argument(metavar="TERM", help="Words, or phrases in quotes.")
     ] = None,
     listed: Annotated[Path | None, option("FILE", "Terms, one a line.", "--terms")] = None,
-    threshold: Annotated[float | None, option("P", "The least score of a hit.  [default: 0.02]")] = None,
+    threshold: Annotated[float | None, option("P", "The least score of a hit.  [default: 0.07]")] = None,
     model: Model = None,
     lexicon: Lexicon = None,
     scale: OwnScale = None,

@@ -16,7 +16,7 @@ from decoder.lattice.ranges import equal_pairs
 from decoder.lattice.units import units_of
 from decoder.lattice.weights import posteriors
 
-THRESHOLD = 0.02
+THRESHOLD = 0.07
 """The least score of a hit, unless another is asked for."""
 _LEAST_POSTERIOR = 1e-5
 _PAUSE = ""

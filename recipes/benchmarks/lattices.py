@@ -119,8 +119,8 @@ class Benchmark:
         said = {id: [edit for edit in edits if edit.reference] for id, edits in scored.alignments.items()}
         places = self._places(self.terms)
         missed = {(id, number) for id, number in places if said[id][number].kind != "correct"}
-        rows, hits = [], search_lattices(self.out / "brief", self.terms, threshold=0.001)
-        for threshold in (0.001, THRESHOLD, 0.1, 0.5):
+        rows, hits = [], search_lattices(self.out / "brief", self.terms, threshold=0.02)
+        for threshold in (0.02, THRESHOLD, 0.2, 0.5):
             kept = [hit for hit in hits if hit.score >= threshold]
             found = self._found(kept)
             rows.append(
@@ -140,8 +140,8 @@ class Benchmark:
             "".join(f"{e.word} {' '.join(e.phones)}\n" for e in kept)
         )
         self._transcribe(self.corpus, "staged", "--lexicon", lexicon, "--lattices", self.out / "unknown")
-        rows, hits = [], search_lattices(self.out / "unknown", sorted(gone), threshold=0.001)
-        for threshold in (THRESHOLD, 0.1, 0.3, 0.5):
+        rows, hits = [], search_lattices(self.out / "unknown", sorted(gone), threshold=0.02)
+        for threshold in (0.02, THRESHOLD, 0.2, 0.5):
             found = self._found(chosen := [hit for hit in hits if hit.score >= threshold])
             rows.append([threshold, _share(found, self._places(gone)), _share(found, chosen)])
         return table(["threshold", "recall", "precision"], rows)

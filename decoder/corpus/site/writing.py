@@ -41,7 +41,10 @@ def write_site(collection: Collection, out: Path, *, scale: float | None, audio:
         log.warning("%d of the pages have no sound (%s); %s", len(site.silent), site.silent[0], remedy)
     write_text(out / "words.js", f"window.WORDS = new Map({as_script(sorted(site.words.items()))});\n")
     data = site.summary() | {"damaged": collection.errors}
-    write_text(out / "index.html", filled(__package__, "front", collection.path.resolve().name, data))
+    write_text(
+        out / "index.html",
+        filled(__package__, "front", f"Lattices in {collection.path.resolve().name}", data),
+    )
 
 
 class _Site:
