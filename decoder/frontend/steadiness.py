@@ -13,6 +13,8 @@ _PLATEAU = 0.8  # The share of the loudest frame's energy that a frame has while
 _ON_PLATEAU = 0.5  # The share of the energy that such frames must have together.
 _ON_LEVEL = 0.6  # The share of the energy that must come within 3 dB of the loudest.
 _ABOVE_NOISE = 20.0  # How many times the median power a part of a peak has.
+_ABOVE_REST = 3.0  # How many times the quiet's energy a frame between tones may have.
+_FAINT = 1e-5  # Unless it has no more than this share of the tone's.
 _ALIKE = 0.99  # The cosine from which two frames' spectra are the same.
 _LOWEST, _BANDS = 300.0, 6
 _EVEN = 4.0  # The most, in decibels, that a band of even noise strays from its median.
@@ -45,10 +47,13 @@ def _is_even(powers: np.ndarray, rate: int) -> bool:
 
 
 def _is_tone(powers: np.ndarray) -> bool:
-    """Whether all the loudest frames have the same peaks. Speech under a tone makes some of them differ."""
+    """Whether all the loudest frames have the same peaks, as they do not with speech under a tone."""
     energies = powers.sum(axis=1)
     plateau = energies >= _PLATEAU * energies.max()
     is_most = energies[plateau].sum() >= _ON_PLATEAU * energies.sum()
+    rest = energies[np.convolve(plateau, np.ones(2 * _STEPS + 1))[_STEPS:-_STEPS] == 0]
+    if len(rest) and rest.max() > max(_ABOVE_REST * np.quantile(rest, 0.2), _FAINT * energies.max()):
+        return False  # Something softer happens while the tone is off.
     plateau[1:-1] &= plateau[:-2] & plateau[2:]  # The frames at its ends hold the clicks of switching.
     if not is_most or plateau.sum() < _STEPS:
         return False

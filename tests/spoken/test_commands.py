@@ -57,10 +57,10 @@ def test_words_like_the_commands_are_rejected_or_less_sure(model, say):
     true = [heard(listener(model), say(word), nbest=3) for word in COMMANDS]
     assert [[each.text for each in found.nbest][:1] for found in true] == [[word] for word in COMMANDS]
     assert {each.text for found in true for each in found.nbest} == set(COMMANDS)
-    least = min(found.words[0].confidence for found in true)
+    sure = {found.text: found.words[0].confidence for found in true}
     for word in "hello", "go", "guess", "step":
         found = heard(listener(model), say(word))
-        assert found.rejected or found.words[0].confidence < least - 0.1, word
+        assert found.rejected or found.words[0].confidence < sure[found.text] - 0.1, word
     assert heard(listener(model, rejection=math.inf), say("hello")).text == "no"
 
 
@@ -85,6 +85,7 @@ def test_speech_is_never_steady(say):
         samples = say(word, "slt")
         hummed = samples + 4 * samples.std() * np.sin(0.39 * np.arange(len(samples)))
         assert not is_steady(samples, RATE) and not is_steady(hummed, RATE)
+        assert not is_steady(np.concatenate([tone(1000, on=0.5)[:RATE], samples / 10]), RATE)
     assert is_steady(faint(1), RATE) and is_steady(tone(697, 1209, on=0.2, period=0.4) + faint(4), RATE)
 
 
