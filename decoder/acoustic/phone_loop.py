@@ -16,6 +16,9 @@ from decoder.acoustic.hmm_set import HmmSet
 from decoder.fst import Machine, trim
 from decoder.fst.assembly import assembled, columns_of
 
+FIRST_PHONE = 3
+"""How many phones the loop's first one counts as. Otherwise a short word could never be far ahead of it."""
+
 
 def with_loop_phone(hmms: HmmSet, name: str) -> HmmSet:
     """The set with that phone as its last. The HMM that it has there only holds the loop's place."""
@@ -37,8 +40,7 @@ def looped_transducer(
 ) -> tuple[Machine, Emissions]:
     """`hmm_transducer` for a set from `with_loop_phone`. Each phone in the loop costs `cost`.
 
-    The first costs twice that, or a word of two phones could never be far ahead of the loop. The loop begins
-    and ends with speech, and may hold pauses.
+    The loop begins and ends with speech, and may hold pauses.
     """
     own = len(hmms.phones) - 1
     label = int(np.flatnonzero(phone_and_place(context.starts)[0] == own)[0])
@@ -61,7 +63,7 @@ def looped_transducer(
     entered = models[entering]
     sources[entering] = np.where(is_first[entered], 0, hubs[lefts[entered]])
     outputs[entering] = np.where(is_first[entered], label, 0)
-    weights[entering] += cost * (1 + is_first[entered])
+    weights[entering] += cost * np.where(is_first[entered], FIRST_PHONE, 1)
     targets[leaving] = ends[centres[models[leaving]]]
     kept = models != label - known
     arcs = [

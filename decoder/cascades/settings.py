@@ -54,7 +54,7 @@ class Settings:
     """Wider Gaussians forgive audio that is unlike a model's training data."""
     new_word_cost: float = _setting(9.0, 0, 100)
     """What a word that was added to an n-gram model costs, as a unigram."""
-    phone_cost: float = _setting(3.0, 0, 1e3)
+    phone_cost: float = _setting(2.7, 0, 1e3)
     """With a grammar, what each phone of other speech costs. Lower values reject more."""
     rejection: float = _setting(math.inf)
     allowance: float = _setting(4.0)

@@ -84,7 +84,12 @@ class Source(ABC):
 class HmmSource(Source):
     """A source whose scores are the densities of phone HMMs. `name` is what errors call the model."""
 
-    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 30, "rejection": 150}
+    for_grammars: Mapping[str, Any] = {
+        "order": "integrated",
+        "beam": 30,
+        "lattice_beam": 15,
+        "rejection": 150,
+    }
 
     def __init__(self, name: StrPath, hmms: HmmSet) -> None:
         self.name, self.hmms = name, hmms

@@ -11,6 +11,7 @@ from decoder._base.cache import digest
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, SINGLE, label_of, phone_and_place
 from decoder.acoustic.alphabet import placed_phones as placed_tokens
 from decoder.acoustic.ctc import ctc_transducer
+from decoder.acoustic.phone_loop import FIRST_PHONE
 from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import Tokens, is_wide
 from decoder.cascades.base import DecodingCascade, Operand, word_loop
@@ -37,7 +38,7 @@ CTC_SETTINGS = Settings(
     lattice_beam=16.0,
     stage_beam=20.0,
     posterior_scale=0.5,
-    phone_cost=4.0,
+    phone_cost=3.5,
 )
 """The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
 
@@ -157,8 +158,8 @@ class CtcCascade(DecodingCascade):
         letters, cost = np.array(self.tokens.letters), self.settings.phone_cost
         inner = letters if self.tokens.gap is None else np.append(letters, self.tokens.gap)
         return [
-            (opened, after, label_of(letters, SINGLE), 0, 2 * cost),
-            (opened, inside, label_of(letters, BEGINS), 0, 2 * cost),
+            (opened, after, label_of(letters, SINGLE), 0, FIRST_PHONE * cost),
+            (opened, inside, label_of(letters, BEGINS), 0, FIRST_PHONE * cost),
             (inside, inside, label_of(inner, INSIDE), 0, cost),
             (inside, after, label_of(letters, ENDS), 0, cost),
         ]
