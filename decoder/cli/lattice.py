@@ -115,30 +115,35 @@ def oracle(
     from decoder.corpus.oracles import Oracles
 
     texts = read_transcripts(text, encoding=collection.encoding) if text else {}
-    oracles, seconds = Oracles(model, lexicon, collection.encoding), []
+    oracles = Oracles(model, lexicon, collection.encoding)
 
-    def score(entry: "Entry") -> dict[str, Any]:
+    def score(entry: "Entry") -> tuple[dict[str, Any], float]:
         given = reference, texts.get(entry.id), entry.stages.reference if entry.stages else None
         if (said := next((one for one in given if one is not None), None)) is None:
             raise DecoderError("no reference; give --reference WORDS, or --text FILE with this ID")
-        row = oracles.row(entry, said)
-        seconds.append(entry.lattice.duration)
-        return row
+        return oracles.row(entry, said), entry.lattice.duration
 
-    rows = list(collection.each(score))
-    for unit, rate in (("word", "WER"), ("phone", "PER")):
-        own = [(row, length) for row, length in zip(rows, seconds, strict=True) if row["unit"] == unit]
-        heads = {key: key for key in rows[0] if as_json or key != "unit"} if own else {}
-        heads |= {} if as_json else {"words": f"{unit}s"}
-        report([{head: row[key] for key, head in heads.items()} for row, _ in own], as_json)
-        total = {key: sum(row[key] for row, _ in own) for key in ("words", "errors", "oracle_errors", "arcs")}
-        if total["words"] and not as_json:
-            best, least = (total[key] / total["words"] for key in ("errors", "oracle_errors"))
-            length = sum(length for _, length in own)
-            density = f", {total['arcs'] / length:,.0f} a second" if length else ""
-            arcs = f"{total['arcs'] / total['words']:,.1f} arcs a {unit}{density}"
-            print(f"{rate} {best:.1%}, oracle {rate} {least:.1%}; {arcs}")
+    scored = list(collection.each(score))
+    if as_json:
+        report([row for row, _ in scored], as_json)
+    else:
+        for unit in dict.fromkeys(row["unit"] for row, _ in scored):
+            _print_oracles(unit, [pair for pair in scored if pair[0]["unit"] == unit])
     finish(collection)
+
+
+def _print_oracles(unit: str, scored: list[tuple[dict[str, Any], float]]) -> None:
+    """Print rows that count words or phones, each given with its seconds, and their totals."""
+    rows, seconds = [row for row, _ in scored], sum(seconds for _, seconds in scored)
+    heads = {key: f"{unit}s" if key == "words" else key for key in rows[0] if key != "unit"}
+    report([{head: row[key] for key, head in heads.items()} for row in rows], False)
+    length, best, least, arcs = (
+        sum(row[key] for row in rows) for key in ("words", "errors", "oracle_errors", "arcs")
+    )
+    if length:
+        rate, density = f"{unit[0].upper()}ER", f", {arcs / seconds:,.0f} a second" if seconds else ""
+        sizes = f"{arcs / length:,.1f} arcs a {unit}{density}"
+        print(f"{rate} {best / length:.1%}, oracle {rate} {least / length:.1%}; {sizes}")
 
 
 @command.command()

@@ -82,7 +82,12 @@ class Collection:
                 if member == self.path and not found:
                     raise
                 self.fail(str(error))
-        if not found and not self.errors and members is None:
+        if members is None:
+            self.require(found)
+
+    def require(self, found: bool) -> None:
+        """After all members have been read, refuse an ID that none of them has."""
+        if not found and not self.errors:
             raise InputError(self.path, f"has no utterance {self.id!r}; `decoder lattice info` lists them")
 
     def only(self, alternative: str = "") -> Entry:
@@ -120,9 +125,8 @@ class Collection:
         if (first := next(results, None)) is None:
             return
         results = itertools.chain([first], results)
-        if (format or format_of(output)) in ARCHIVES and (
-            weight := first[1][-1].lm_weight
-        ) != kaldi.LM_WEIGHT:
+        weight = first[1][-1].lm_weight
+        if (format or format_of(output)) in ARCHIVES and weight != kaldi.LM_WEIGHT:
             remedy = f"use `rescore --lm-weight {weight:g}`, or Kaldi's --acoustic-scale={1 / weight:g}"
             log.info("Kaldi's format keeps no language weight: %s", remedy)
         if output is None or not is_folder:

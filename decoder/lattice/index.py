@@ -49,6 +49,7 @@ class Index:
         for stored in _stored_parts(collection, scale):
             self._parts.append(_Part(stored.meta["ids"], Chain(stored.arrays), Spotter(stored.arrays)))
             self.sources += [tuple(source) for source in stored.meta["sources"]]
+        collection.require(any(part.ids for part in self._parts))
         self.phones = {phone for part in self._parts for phone in part.spotter.phones if phone}
         """Those of the phone lattices."""
 

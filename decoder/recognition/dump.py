@@ -1,5 +1,6 @@
 """Writing every stage of an utterance to its folder, in full or in brief, a piece at a time."""
 
+import logging
 import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from decoder._base.text import fold
-from decoder.errors import OptionError
+from decoder.errors import LimitError, OptionError
 from decoder.lattice import Lattice, concatenate, write_stages
 from decoder.lattice.brief import brief
 from decoder.lattice.closest import divided
@@ -18,6 +19,8 @@ from decoder.lattice.words import only_words
 from decoder.recognition.engine import Engine
 from decoder.recognition.transcript import Transcript
 from decoder.sources.options import LoadOptions
+
+log = logging.getLogger(__name__)
 
 
 class Dump(NamedTuple):
@@ -102,7 +105,14 @@ class StageWriter:
 
     def _brief(self, lattice: Lattice, last: Lattice, said: list[str] | None) -> Lattice:
         words = {unit.name for unit in units_of(last).values()}.union(map(fold, said or ()))
-        return brief(lattice, last, said, self._engine.pipeline.vocabulary.pronunciations(words))
+        known = self._engine.pipeline.vocabulary.pronunciations(words)
+        try:
+            return brief(lattice, last, said, known)
+        except LimitError:
+            log.warning(
+                "a %s lattice is too large to find its reference in, and is kept in full", lattice.stage
+            )
+            return lattice
 
     def _set_aside(self, lattice: Lattice) -> Path:
         self._scratch = self._scratch or self._cleanup.enter_context(tempfile.TemporaryDirectory())

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from decoder._base import store
 from decoder._base.text import fold
 from decoder.cascades.base import DecodingCascade
+from decoder.errors import DecoderError
 from decoder.lattice.units import PHONE_STAGES
 from decoder.search.stages import SearchStage, cached_part
 
@@ -22,11 +25,24 @@ class Vocabulary:
 
     def pronunciations(self, words: Iterable[str]) -> dict[str, list[str]]:
         """Those of the words that are known, by folded spelling. They have phones only if some stage has."""
+        if self._words.names[1:] == ("<unk>",):  # A CTC model with no lexicon spells any word in its tokens.
+            return self._spelled(sorted(set(map(fold, words))))
         return {
             word: [way for label in self._labels[word] for way in self._ways(label)]
             for word in map(fold, words)
             if word in self._labels
         }
+
+    def _spelled(self, words: list[str]) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        with suppress(DecoderError):  # None of them can be spelled.
+            lexicon, _ = self._cascade.pronounce(words)
+            for label, (start, end) in zip(lexicon.labels, pairwise(lexicon.offsets), strict=True):
+                found.setdefault(lexicon.words[label], []).append(self._named(lexicon.spellings[start:end]))
+        return found
+
+    def _named(self, phones: np.ndarray) -> str:
+        return " ".join(self._cascade.phones[phone] for phone in phones.tolist())
 
     @cached_property
     def _labels(self) -> dict[str, list[int]]:
@@ -40,7 +56,7 @@ class Vocabulary:
             return []
         firsts, starts, ends, spellings = self._lexicon
         spans = (slice(starts[number], ends[number]) for number in range(firsts[label], firsts[label + 1]))
-        return [" ".join(self._cascade.phones[phone] for phone in spellings[span].tolist()) for span in spans]
+        return [self._named(spellings[span]) for span in spans]
 
     @cached_property
     def _lexicon(self) -> list[np.ndarray]:

@@ -12,6 +12,8 @@ from decoder.cli.lattice import command
 from decoder.fst import Machine, compose, project
 from decoder.lattice import best_words, read_stages
 from decoder.lattice.losses import find_losses
+from decoder.recognition.dump import Dump, StageWriter
+from decoder.recognition.engine import Wanted
 from tests.corpus import fox
 
 TEXTS = {"right": fox.WORDS.upper(), "wrong": "the quick brown box jumps over zebra the dog dogs"}
@@ -94,3 +96,14 @@ def test_a_stage_holds_a_sentence_if_the_generic_join_finds_it():
             assert holds == (matches[place].errors == 0), (text, place)
             verdicts.add(holds)
     assert verdicts == {True, False}
+
+
+def test_a_ctc_model_without_a_lexicon_has_its_tokens_for_phones(tmp_path):
+    (tmp_path / "tokens.txt").write_text("<blank>\n|\na\nb\n")
+    np.save(tmp_path / "one.npy", np.log(np.eye(4)[[0, 2, 3, 0, 1, 3, 2, 0]] * 0.96 + 0.01))
+    engine = Recognizer.load(tokens=tmp_path / "tokens.txt", order="staged")._engine
+    with StageWriter(engine, Dump(tmp_path / "out"), "ab bb") as writer:
+        writer.add(*engine.transcribe(tmp_path / "one.npy", Wanted(lattices=True)))
+        writer.write("one")
+    done = CliRunner().invoke(command, ["oracle", str(tmp_path / "out"), "--stage", "phone", "--json"])
+    assert [json.loads(done.stdout)[key] for key in ("words", "errors", "oracle_errors")] == [4, 1, 0]

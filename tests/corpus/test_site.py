@@ -108,7 +108,8 @@ def test_a_large_corpus_is_sorted_whole_and_drawn_in_part(site, program, tmp_pat
     (tmp_path / "index.html").write_text(filled("decoder.corpus.site", "front", "large", data))
     script = """shown("#utterances th button").find((one) => one.textContent === "errors").click();
     seen.first = texts("#utterances tbody td:nth-child(5)");
-    while (!byId("more").hidden) byId("more").click();
-    seen.all = document.querySelectorAll("#utterances a").length;"""
+    byId("more").click();
+    seen.more = [document.querySelectorAll("#utterances a").length, byId("more").textContent];"""
     seen = visited(program, tmp_path / "index.html", script)
-    assert seen["first"] == [f"{2619 - n:,}" for n in range(200)] and seen["all"] == 2620
+    assert seen["first"] == [f"{2619 - n:,}" for n in range(200)]
+    assert seen["more"] == [600, "Show more (600 of 2,620 shown)"]

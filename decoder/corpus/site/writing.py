@@ -36,6 +36,7 @@ def write_site(collection: Collection, out: Path, *, scale: float | None, audio:
     with progress("Writing the pages", len(members)) as advance:
         for _ in collection.each(site.add, members):
             advance(1)
+    collection.require(bool(site.rows))
     if site.silent:
         remedy = "name the recordings' folder with --audio"
         log.warning("%d of the pages have no sound (%s); %s", len(site.silent), site.silent[0], remedy)
@@ -50,8 +51,8 @@ def write_site(collection: Collection, out: Path, *, scale: float | None, audio:
 class _Site:
     def __init__(self, out: Path, scale: float | None, audio: Path | None) -> None:
         self._out, self._scale, self._audio = out, scale, audio
-        self._rows: list[dict[str, Any]] = []
-        self._references: dict[str, str] = {}  # By the number of the row, since IDs may repeat.
+        self.rows: list[dict[str, Any]] = []
+        self._references: dict[int, str] = {}  # By the number of the row.
         self._stages: dict[str, None] = {}
         self._names: Counter[str] = Counter()
         self.words: dict[str, list[int]] = defaultdict(list)
@@ -76,29 +77,33 @@ class _Site:
             "fates": Counter(viewer.losses.fates if viewer.losses else ()),
         }
         if viewer.losses and stages.reference is not None:
-            self._references[str(len(self._rows))] = stages.reference
+            self._references[len(self.rows)] = stages.reference
             self._stages |= {
                 one.stage: None for one in lattices if stages.pronunciations or not has_phones(one)
             }
         if not has_phones(entry.lattice):
             self._index(entry.lattice, scale)
-        self._rows.append(row)
+        self.rows.append(row)
 
     def summary(self) -> dict[str, Any]:
         """What the front page shows."""
-        rows, references = self._rows, self._references
-        speakers = {key: speaker for key in references if (speaker := rows[int(key)]["speaker"]) is not None}
-        scored = score(references, {key: rows[int(key)]["text"] for key in references}, speakers=speakers)
-        places = defaultdict(list)
-        for key, edits in scored.alignments.items():
-            rows[int(key)] |= _counts(scored.by_utterance[key])
-            for edit in edits:
+        rows = self.rows
+        numbers = {f"{rows[number]['id']} {number}": number for number in self._references}  # IDs may repeat.
+        said = {key: self._references[number] for key, number in numbers.items()}
+        heard = {key: rows[number]["text"] for key, number in numbers.items()}
+        speakers = {
+            key: name for key, number in numbers.items() if (name := rows[number]["speaker"]) is not None
+        }
+        scored, places = score(said, heard, speakers=speakers or None), defaultdict(list)
+        for key, number in numbers.items():
+            rows[number] |= _counts(scored.by_utterance[key]) | {"speaker": scored.speakers.get(key)}
+            for edit in scored.alignments[key]:
                 if edit.kind == "substitution":
-                    places[fold(edit.reference or ""), fold(edit.hypothesis or "")].append(int(key))
+                    places[fold(edit.reference or ""), fold(edit.hypothesis or "")].append(number)
         errors = scored.errors
         return {
             "utterances": rows,
-            "total": _counts(errors) | {"interval": scored.interval} if references else None,
+            "total": _counts(errors) | {"interval": scored.interval} if said else None,
             "kinds": [errors.substitutions, errors.deletions, errors.insertions],
             "speakers": [{"speaker": name} | _counts(own) for name, own in scored.by_speaker.items()],
             "confusions": [[*pair, places[tuple(pair)]] for *pair, _ in scored.confusions[:_CONFUSIONS]],
@@ -107,7 +112,7 @@ class _Site:
 
     def _index(self, lattice: Lattice, scale: float) -> None:
         for word, *numbers in occurrences(lattice, scale):
-            self.words[word] += [len(self._rows), *(round(100 * number) for number in numbers)]
+            self.words[word] += [len(self.rows), *(round(100 * number) for number in numbers)]
 
     def _write_pages(self, viewer: Viewer, stages: Stages) -> list[tuple[float, str]]:
         """Returns the start and the address of each. A long recording takes several."""
