@@ -40,7 +40,7 @@ def vosk_listener(model: Path) -> Listener:
 def our_listener(model: Path, system: str) -> Listener:
     from decoder import Recognizer
 
-    recognizer = Recognizer.load(model, **({"order": "staged"} if system == "staged" else {}))
+    recognizer = Recognizer.load(model, **({"order": "staged"} if "staged" in system else {}))
 
     def listen(samples: np.ndarray) -> str:
         if system != "stream":
@@ -55,7 +55,7 @@ def our_listener(model: Path, system: str) -> Listener:
 def run_one(system: str, model: Path, recordings: Path) -> None:
     """Print the CPU seconds until the first second is heard, those for the recordings, and their words."""
     listen = vosk_listener(model) if system == "vosk" else our_listener(model, system)
-    audio = [] if system == "load" else list(np.load(recordings).values())
+    audio = [] if system.endswith("load") else list(np.load(recordings).values())
     listen(np.load(recordings)["arr_0"][:RATE])
     ready = time.process_time()
     texts = [listen(samples) for samples in audio]
@@ -87,15 +87,16 @@ def check_words(model: Path, utterances: list[tuple[np.ndarray, str]], folder: P
 
 
 def compare(arguments: argparse.Namespace, model: Path, folder: Path) -> None:
-    from decoder.corpus import read_corpus, score
+    from decoder.corpus import read_corpus, read_transcripts, score
 
     corpus = list(read_corpus(arguments.corpus))
     audio = [np.round(entry.samples(RATE) * 32768).clip(-32768, 32767).astype("<i2") for entry in corpus]
     np.savez(folder / "audio.npz", *audio)
     seconds, rows, texts, peer = sum(map(len, audio)) / RATE, [], {}, 0.0
     references = {entry.id: entry.text for entry in corpus if entry.text}
+    references = references or read_transcripts(arguments.corpus / "text")
     cache = {"DECODER_CACHE": str(arguments.cache or folder / "cache"), "OPENBLAS_NUM_THREADS": "1"}
-    for system in ["load", "vosk", "default", "stream", *["staged"] * arguments.staged]:
+    for system in ["load", "vosk", "default", "stream", *["staged load", "staged"] * arguments.staged]:
         cost = run_module(
             "recipes.benchmarks.vosk_models",
             folder / "audio.npz",
@@ -106,10 +107,14 @@ def compare(arguments: argparse.Namespace, model: Path, folder: Path) -> None:
             environment=cache,
         )
         ready, spent, texts[system] = json.loads(cost.output)
-        if system == "load":
-            print(f"First load: {ready:.0f} s of CPU time and {cost.megabytes:,.0f} MB", flush=True)
+        if system.endswith("load"):
+            print(f"First {system}: {ready:.0f} s of CPU time and {cost.megabytes:,.0f} MB", flush=True)
             continue
-        heard = {entry.id: text for entry, text in zip(corpus, texts[system], strict=True) if entry.text}
+        heard = {
+            entry.id: text
+            for entry, text in zip(corpus, texts[system], strict=True)
+            if entry.id in references
+        }
         errors, peer = score(references, heard, characters=True).wer, peer or spent
         figures = f"{errors:.1f}", f"{spent / seconds:.3f}", f"{peer / spent:.1f}", f"{cost.megabytes:,.0f}"
         rows.append([system, *figures, f"{ready:.1f}"])

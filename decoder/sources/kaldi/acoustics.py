@@ -1,5 +1,7 @@
 """The acoustic side of a Kaldi model: `final.mdl`, and the files that say how its features are made."""
 
+import logging
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -25,8 +27,11 @@ from decoder.sources.kaldi.transitions import read_transitions
 from decoder.sources.network import Network
 from decoder.sources.network.schedule import CircularError
 
+log = logging.getLogger(__name__)
+
 _KIND = "a Kaldi acoustic model"
 _OTHER_MODELS = {"<Nnet>": "an nnet1 or nnet2 network", "<SGMM>": "a subspace GMM"}
+_OTHER_FEATURES = {"final.fmpe": "fMPE", "final.lvtln": "linear VTLN"}
 _PITCH_FEATURES = (3, 4)
 _BESIDE_MODEL = ("final.alimdl", "final.mat", "cmvn_opts", "splice_opts", "delta_opts", "global_cmvn.stats")
 
@@ -42,6 +47,8 @@ class Acoustics:
             if other := _OTHER_MODELS.get(reader.peek()):
                 raise InputError(path, f"is {other}, which is not supported; give an nnet3 or a GMM model")
             is_network = reader.peek() == "<Nnet3>"
+            if not (is_network and (self.transitions.is_chain or layout.decoding)):
+                self.layout = layout = replace(layout, is_vosk=False)  # Its files only lie as Vosk's do.
             self.decoding = read_decoding(layout, is_network=is_network, is_chain=self.transitions.is_chain)
             self.densities = self._network(reader) if is_network else read_mixtures(reader)
         self.width = width = (
@@ -50,6 +57,10 @@ class Acoustics:
         if width < self.transitions.num_densities:
             problem = f"has {width:,} densities, but its transitions have {self.transitions.num_densities:,}"
             raise InputError(path, f"{problem}; copy it again")
+        for name, technique in _OTHER_FEATURES.items():
+            if found := layout.beside_model(name):
+                raise InputError(found, f"{technique} is not supported; give a model without it")
+        self._configuration, self.front_end = self._chosen_features()
 
     def scorer(self, settings: Settings, pause_phones: list[int]) -> KaldiScorer:
         features = Features(self.front_end, self._normalization(), self._digest)
@@ -79,44 +90,45 @@ class Acoustics:
             model = f"{len(densities.constants):,} Gaussians" + ", speaker-adapted" * self.is_speaker_adapted
         return {"acoustic model": model, "features": features}
 
-    @cached_property
-    def front_end(self) -> FrontEnd:
+    def _chosen_features(self) -> tuple[Path, FrontEnd]:
         """Of an experiment's several configurations, the first whose features are as wide as needed."""
+        paths = self._configurations()
+        front_ends = {path: read_front_end(path) for path in paths if path.name != "plp.conf"}
+        fitting = [(path, each) for path, each in front_ends.items() if self._takes(each.width)]
+        if not fitting:
+            raise self._misfit(front_ends, paths[0])
+        path, front_end = fitting[0]
+        rivals = [other.name for other, each in fitting if each.options != front_end.options]
+        if rivals := rivals + [other.name for other in paths if other not in front_ends]:
+            remedy = f"if it was, put only that file in {self.layout.acoustic / 'conf'}"
+            log.warning(
+                "%s is used, but the model may have been trained with %s; %s", path, rivals[0], remedy
+            )
+        return path, front_end
+
+    def _configurations(self) -> list[Path]:
         layout, folder = self.layout, self.layout.configurations
         if folder is None:
             problem = "has no conf/mfcc.conf or conf/fbank.conf in it or above it"
             raise InputError(layout.folder, f"{problem}; copy the experiment's conf folder there")
-        for name in ("pitch.conf",) if layout.is_vosk else ("online.conf",):
-            if (path := folder / name).exists() and (
-                layout.is_vosk or "--add-pitch=true" in read_text(path, limit=MAX_SETTINGS)
-            ):
-                raise InputError(
-                    path, "pitch features are not supported; give a model that was trained without them"
-                )
-        paths = [path for kind in ("mfcc", "fbank") for path in sorted(folder.glob(f"{kind}*.conf"))]
-        if not paths and (path := folder / "plp.conf").exists():
-            raise InputError(path, "PLP features are not supported; give a model of MFCCs or filter banks")
-        errors = []
-        for path in paths or [folder / "mfcc.conf"]:
-            try:
-                front_end = read_front_end(path, "mfcc" if path.name.startswith("mfcc") else "fbank")
-                self._check_width(front_end.width, path)
-                self._configuration = path
-                return front_end
-            except InputError as error:
-                errors.append(error)
-        raise next((error for error in errors if "pitch" in error.problem), errors[0])
+        pitch = folder / ("pitch.conf" if layout.is_vosk else "online.conf")
+        if pitch.exists() and (layout.is_vosk or "--add-pitch=true" in read_text(pitch, limit=MAX_SETTINGS)):
+            raise InputError(pitch, "pitch features are not supported; give a model without them")
+        paths = [path for name in ("mfcc*", "fbank*", "plp") for path in sorted(folder.glob(f"{name}.conf"))]
+        return (paths[:1] if layout.is_vosk else paths) or [folder / "mfcc.conf"]
 
-    def _check_width(self, width: int, path: Path) -> None:
-        if not self._takes(width):
-            if any(self._takes(width + extra) for extra in _PITCH_FEATURES):
-                problem = f"gives {width} features, and the model takes a few more, which are probably pitch"
-                raise InputError(path, f"{problem}; pitch is not supported, so give a model without it")
-            self._projection(width)
-            problem = f"gives {width} features, which do not fit {self.layout.model}"
-            raise InputError(
-                path, f"{problem}; give the options, and any final.mat, that it was trained with"
-            )
+    def _misfit(self, front_ends: dict[Path, FrontEnd], first: Path) -> InputError:
+        for path, front_end in front_ends.items():
+            if any(self._takes(front_end.width + extra) for extra in _PITCH_FEATURES):
+                problem = (
+                    f"gives {front_end.width} features, and the model takes a few more, probably of pitch"
+                )
+                return InputError(path, f"{problem}; pitch is not supported, so give a model without it")
+        if first not in front_ends:
+            return InputError(first, "PLP features are not supported; give a model of MFCCs or filter banks")
+        self._projection(front_ends[first].width)  # It may know more of what is wrong.
+        problem = f"gives {front_ends[first].width} features, which do not fit {self.layout.model}"
+        return InputError(first, f"{problem}; give the options, and any final.mat, that it was trained with")
 
     def _takes(self, width: int) -> bool:
         if isinstance(self.densities, Network):
@@ -135,11 +147,9 @@ class Acoustics:
     def _normalization(self) -> Normalization:
         layout, width = self.layout, self.front_end.width
         prior, options = layout.beside_model("global_cmvn.stats"), layout.beside_model("cmvn_opts")
-        if layout.is_vosk:
-            return read_normalization(None, prior, width) if prior else Normalization()
         if layout.beside_model("online_cmvn"):
             return read_normalization(options, layout.acoustic / "global_cmvn.stats", width)
-        if options is None and isinstance(self.densities, Network):  # It was prepared for online decoding.
+        if isinstance(self.densities, Network) and (layout.is_vosk or not options):  # Made for online use.
             return read_normalization(None, prior, width) if prior else Normalization()
         return read_normalization(options, None, width)
 

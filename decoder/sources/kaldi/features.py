@@ -128,8 +128,9 @@ class Framer:
         return np.concatenate([front_end.of_frames(frames[at : at + _FRAMES_AT_ONCE]) for at in blocks])
 
 
-def read_front_end(path: Path, kind: str) -> FrontEnd:
-    """`kind` is `mfcc` or `fbank`."""
+def read_front_end(path: Path) -> FrontEnd:
+    """The file's name tells whether it describes MFCCs or filter banks."""
+    kind = "fbank" if path.name.startswith("fbank") else "mfcc"
     try:
         with np.errstate(all="raise", under="ignore"):
             return FrontEnd(read_options(path, DEFAULTS[kind], _UNUSED))

@@ -16,7 +16,6 @@ from decoder.fst import Machine
 from decoder.lexicon.additions import Additions
 from decoder.sources.kaldi.phones import Phones
 from decoder.sources.kaldi.transitions import Transitions
-from decoder.spoken import Dictionary
 
 
 class GraphCascade(ForeignCascade):
@@ -47,10 +46,6 @@ class GraphCascade(ForeignCascade):
 
     def with_additions(self, additions: Additions) -> DecodingCascade:  # type: ignore[override]
         return self._rebuilt().with_additions(additions)
-
-    @cached_property
-    def dictionary(self) -> Dictionary:
-        return self._rebuilt().dictionary
 
     def operand(self, name: str) -> Operand:
         return self._with_emissions

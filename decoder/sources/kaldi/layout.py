@@ -59,13 +59,13 @@ def find_layout(folder: Path) -> Layout:
             decoding=folder / "conf/model.conf",
             extractors=(folder / "ivector",),
         )
-    if _has_graph(folder) and ((folder / "ivector").is_dir() or _has_features(folder)):
+    if _has_features(folder) or (_has_graph(folder) and (folder / "ivector").is_dir()):
         extractors = (folder / "ivector",)
         return Layout(
             is_vosk=True,
             folder=folder,
             acoustic=folder,
-            graph=folder,
+            graph=folder if _has_graph(folder) else _graph_of(folder),
             configurations=folder,
             extractors=extractors,
         )

@@ -45,18 +45,14 @@ class KaldiSource(HmmSource):
 
     def __init__(self, folder: ModelFolder, options: LoadOptions) -> None:
         self.name, self._digest = options.model, cache(file_digest)
-        self._layout = layout = find_layout(folder.path)
-        self._acoustics = acoustics = Acoustics(layout)
+        self._acoustics = acoustics = Acoustics(find_layout(folder.path))
+        self._layout = layout = acoustics.layout
         self._phones = read_phones(
             acoustics.transitions.topologies, layout.table("phones.txt"), layout.table("word_boundary.int")
         )
-        self._hclg, self._hcl, self._tree = (
-            layout.in_graph("HCLG.fst"),
-            layout.in_graph("HCLr.fst"),
-            layout.beside_model("tree"),
-        )
+        self._hclg, self._hcl = layout.in_graph("HCLG.fst"), layout.in_graph("HCLr.fst")
+        self._tree, self._words = layout.beside_model("tree"), layout.table("words.txt")
         self._check_graphs()
-        self._words = layout.table("words.txt")
         self._grammar = layout.in_graph("Gr.fst") if self._hcl else layout.in_lang("G.fst")
         self._spelled = self._hcl or layout.in_lang("L.fst") or layout.table("align_lexicon.int")
         if self._spelled:
@@ -150,7 +146,8 @@ class KaldiSource(HmmSource):
         settings = replace(acoustics.decoding.settings, order=order, adapt=acoustics.is_speaker_adapted)
         if acoustics.is_speaker_adapted:
             settings = replace(settings, first_beam=10.0)
-        pause, word = self._recovered.spellings[5:] if self._spelled else (0.0, np.log(2))
+        found = self._recovered.spellings if self._spelled else None
+        pause, word = (found.silence_cost, found.word_cost) if found else (0.0, np.log(2))
         return replace(
             settings,
             speaker_mean=True,
@@ -168,9 +165,8 @@ class KaldiSource(HmmSource):
             raise InputError(
                 self._hcl.with_name("Gr.fst"), "no such file, and HCLr.fst needs it; copy the model again"
             )
-        if (path := layout.in_graph("num_pdfs")) and read_text(path, limit=MAX_SETTINGS).split() != [
-            str(densities)
-        ]:
+        path = layout.in_graph("num_pdfs")
+        if path and read_text(path, limit=MAX_SETTINGS).split() != [str(densities)]:
             problem = f"was built for another model than {layout.model}, which has {densities:,} densities"
             raise InputError(path.parent, f"{problem}; give the graph that was built for it")
 

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from decoder import Aligner, InputError, OptionError, Recognizer
+from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus.scoring import word_errors
 from decoder.frontend.matrix import list_matrices, read_matrix
 from decoder.lattice.words import only_words
+from decoder.sources.kaldi.reader import Reader
+from decoder.sources.kaldi.transitions import _text_topologies, read_transitions
 from decoder.sources.scorer import Profile
 
 SYSTEMS = ["mono", "tri1", "tri3"]
@@ -148,9 +150,45 @@ def test_a_file_of_another_system_is_refused(root, copied, name, message):
         ("conf/mfcc.conf", "--num-ceps=20", "final.mat: takes 117 numbers, but 9 frames of 20"),
         ("conf/mfcc.conf", "--vtln-warp=0.9", "mfcc.conf:1: the option --vtln-warp is not supported"),
         ("exp/tri3/cmvn_opts", "--skip-dims=0", "the option --skip-dims is not supported"),
+        ("exp/tri3/final.fmpe", "", "fMPE is not supported"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(copied, name, text, message):
     (copied / name).write_text(text)
     with pytest.raises(InputError, match=message):
         Recognizer.load(copied / "exp/tri3")
+
+
+def test_a_model_whose_files_lie_in_one_folder_is_not_taken_for_vosks(root, copied):
+    folder = copied / "exp/tri3"
+    for name in ("exp/tri3/graph/HCLG.fst", "exp/tri3/graph/words.txt", "conf/mfcc.conf"):
+        (copied / name).rename(folder / name.rpartition("/")[2])
+    assert Recognizer.load(folder).transcribe(audio(root)).text == "sifar sifar naun athth satt chhe panj"
+
+
+def test_a_second_configuration_that_fits_draws_a_warning(copied, caplog):
+    (copied / "conf/mfcc_8k.conf").write_text("--sample-frequency=8000")
+    (copied / "conf/mfcc_hires.conf").write_text("--num-ceps=40 --num-mel-bins=40")
+    assert Recognizer.load(copied / "exp/tri3").sample_rate == 44100
+    assert len(caplog.messages) == 1 and "may have been trained with mfcc_8k.conf" in caplog.text
+
+
+def test_a_topology_reads_the_same_as_text(root):
+    text = Reader((root / "data/lang/topo").read_bytes())
+    text.expect("<Topology>")
+    binary = read_transitions(Reader((root / "exp/mono/final.mdl").read_bytes())).topologies
+    assert {phone: states[:-1] for phone, states in _text_topologies(text).items()} == binary
+
+
+def test_a_damaged_gmm_works_or_gives_a_clear_error(root, copied, monkeypatch):
+    monkeypatch.setenv("DECODER_CACHE", str(copied / "cache"))
+    path = shutil.copytree(root / "exp/mono", copied / "exp/mono") / "final.mdl"
+    whole, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    samples = soundfile.read(audio(root), frames=20_000)[0]
+    for place in rng.integers(0, 8000, 20):
+        path.write_bytes(whole[:place] + rng.bytes(2) + whole[place + 2 :])
+        try:
+            assert not np.isnan(Recognizer.load(path.parent).transcribe(samples, sample_rate=44100).cost)
+        except DecoderError:
+            refused += 1
+    assert refused > 5

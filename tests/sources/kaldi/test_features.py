@@ -87,7 +87,7 @@ def test_a_configuration_is_read_as_people_write_it(tmp_path):
     text = "# Wide.\r\n--use_energy=FALSE   # no\r\n\r\n--num-ceps=20 --snip-edges\r\n--allow-upsample=true"
     (tmp_path / "mfcc.conf").write_text(text, encoding="utf-16")
     expected = DEFAULTS["mfcc"] | {"use-energy": False, "num-ceps": 20}
-    assert read_front_end(tmp_path / "mfcc.conf", "mfcc").options == expected
+    assert read_front_end(tmp_path / "mfcc.conf").options == expected
 
 
 @pytest.mark.parametrize(
@@ -105,4 +105,4 @@ def test_a_configuration_is_read_as_people_write_it(tmp_path):
 def test_a_bad_option_is_named(tmp_path, line, message):
     (tmp_path / "mfcc.conf").write_text(f"--dither=0\n{line}\n")
     with pytest.raises(InputError, match=message):
-        read_front_end(tmp_path / "mfcc.conf", "mfcc")
+        read_front_end(tmp_path / "mfcc.conf")

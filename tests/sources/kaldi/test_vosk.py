@@ -136,6 +136,24 @@ def test_a_bare_graph_says_what_it_cannot_do(tmp_path, options):
             attempt()
 
 
+def test_a_chain_experiment_finds_its_graph_and_its_extractor_nearby(tmp_path):
+    made, model = tones.write_model(tmp_path / "made", graph="HCLG"), tmp_path / "exp/chain/tdnn"
+    moves = {
+        "am": model,
+        "graph": "exp/chain/tree/graph_small",
+        "ivector": "exp/nnet3/extractor",
+        "conf": "conf",
+    }
+    for name, target in moves.items():
+        shutil.copytree(made / name, tmp_path / target)
+    for folder in (model, tmp_path / "exp/chain/tree"):
+        (folder / "tree").write_bytes(written(tones.tree(False), True))
+    (model / "cmvn_opts").write_text("--norm-means=false --norm-vars=false\n")
+    (model / "frame_subsampling_factor").write_text("3\n")
+    assert heard(model).cost == pytest.approx(heard(made).cost)
+    assert Recognizer.load(model).settings.beam == 15
+
+
 def test_a_zip_is_a_model_and_unused_parts_are_named_once(tmp_path, caplog):
     folder = tones.write_model(tmp_path / "vosk-model-tones")
     for name in ("rescore", "rnnlm"):
