@@ -16,15 +16,13 @@ import numpy as np
 
 from decoder import Recognizer
 from decoder.corpus import read_corpus, score
-from decoder.lexicon import read_lexicon
-from decoder.sources.folder import find_file
 from recipes._measure import table
-from recipes.fsdd import DIGITS, TEST_TAKES, TUNING_TAKES, labelled, take
+from recipes.fsdd import DIGITS, LEXICON, TEST_TAKES, TUNING_TAKES, labelled, take
 
 RATE = 16000
 COMMANDS = ("yes", "no", "stop")
 TRIPLES = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (1, 5, 9))
-_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5)  # Of the model's own phone_cost.
+_SHARES = (0.6, 0.8, 1.0, 1.2, 1.5)  # Of the model's own phone_cost.
 _TONES = (
     (1000,),
     (440, 480),
@@ -41,11 +39,10 @@ _TONES = (
 def digit_curve(model: str, corpus: Path, takes: range) -> str:
     """Grammars of three digits, against all ten."""
     clips = [(u.text, u.samples(RATE)) for u in map(labelled, read_corpus(corpus)) if take(u) in takes]
-    entries = (entry for entry in read_lexicon(find_file("en-us", "lexicon")) if entry.word in DIGITS)
     rows = []
     with tempfile.TemporaryDirectory() as folder:  # A small lexicon makes each grammar quick to compile.
         lexicon = Path(folder, "digits.dict")
-        lexicon.write_text("".join(f"{word} {' '.join(phones)}\n" for word, phones, _ in entries))
+        lexicon.write_text(LEXICON)
         usual = Recognizer.load(model, lexicon=lexicon, grammar=DIGITS[:1]).settings.phone_cost
         for share in _SHARES:
             heard, accepted = [], []
