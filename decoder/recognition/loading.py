@@ -34,7 +34,7 @@ class Loader:
 
     def settings(self, for_task: Mapping[str, Any] | None = None) -> Settings:
         """The `tuned` settings, with the user's changes."""
-        return self.tuned(for_task).changed(self.options.settings)
+        return _overridden(self.tuned(for_task), self.options.settings)
 
     def tuned(self, for_task: Mapping[str, Any] | None = None) -> Settings:
         """The source's defaults, changed in turn by `model.toml`, the preset and the task."""
@@ -49,7 +49,7 @@ class Loader:
             raise InputError(folder.path / "model.toml", str(error)) from None
         if for_task is None:
             for_task = {} if options.grammar is None else self.source.for_grammars
-        return tuned.changed(for_task)
+        return _overridden(tuned, for_task)
 
     def cascade(self, settings: Settings) -> DecodingCascade:
         """The cascade without the added words. None of its machines is built yet."""
@@ -100,6 +100,19 @@ class Loader:
 
     def _file(self, kind: str, given: StrPath | None) -> Path | None:
         return self.folder.files.get(kind) if given is None else find_file(given, kind)
+
+
+def _overridden(tuned: Settings, changes: Mapping[str, Any]) -> Settings:
+    """A beam that the model gives one stage keeps its distance from `beam`, so that --beam reaches it too."""
+    changed = tuned.changed(changes)
+    moved = {
+        name: {"beam": changed.beam + max(own["beam"] - tuned.beam, -changed.beam / 2)}
+        for name, own in tuned.stages.items()
+        if "beam" in own
+        and changed.beam != tuned.beam
+        and "beam" not in changes.get("stages", {}).get(name, {})
+    }
+    return changed.changed({"stages": moved})
 
 
 def _source(folder: ModelFolder, options: LoadOptions) -> Source:

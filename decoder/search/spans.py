@@ -8,7 +8,7 @@ have begun, with the labels seen and not yet placed. A mark closes them all, one
 Most openings of a node differ only in when their span began. To *merge timings*, two that follow the same
 three labels are made rivals, and only the cheaper is kept. Working back from the end, paths with the same
 labels then share their boundaries, and the other boundaries become dead ends. The best path is never lost,
-but another may keep a dearer timing. This is the word-pair approximation with a longer history: with one
+but another may keep a dearer timing, or none. This is the word-pair approximation with a longer history: with one
 label, paths that the look-ahead tells apart would be rivals too, and the next stage would find few words.
 """
 
@@ -77,8 +77,8 @@ def find_spans(
             np.empty(_OPENINGS_PER_SPAN * size, _OPENING),
             np.empty((count, 2), np.uint32),
             np.empty(size, _SPAN),
-            np.zeros(size + 1, np.int32),
-            np.zeros(size + 1, np.int64),
+            np.empty(size + 1, np.int32),
+            np.empty(size + 1, np.int64),
             bool(merge_timings),
             np.array([0, 1]),
         )
@@ -188,7 +188,7 @@ def _close_spans(nodes: np.ndarray, slacks: np.ndarray, beam: float, work: _Work
     """False if the arrays ran out."""
     _put(work.openings[0], np.int32(0), np.int32(1), 0, np.float32(0), np.float32(0))
     ranges, used = work.ranges, 1
-    ranges[0, 0], ranges[0, 1] = 0, used
+    ranges[0, 0], ranges[0, 1], work.states[0], work.histories[0] = 0, used, 0, 0
     for index in range(1, len(nodes)):
         node, allowance = nodes[index], max(beam - slacks[index], np.float32(0))
         needed = np.int64(ranges[node.previous, 1] - ranges[node.previous, 0])

@@ -14,6 +14,9 @@ from decoder.lattice import best_words, read_stages
 from decoder.lattice.losses import find_losses
 from decoder.recognition.dump import Dump, StageWriter
 from decoder.recognition.engine import Wanted
+from decoder.recognition.loading import Loader
+from decoder.sources.options import LoadOptions
+from tests.conftest import ROOT
 from tests.corpus import fox
 
 TEXTS = {"right": fox.WORDS.upper(), "wrong": "the quick brown box jumps over zebra the dog dogs"}
@@ -107,3 +110,12 @@ def test_a_ctc_model_without_a_lexicon_has_its_tokens_for_phones(tmp_path):
         writer.write("one")
     done = CliRunner().invoke(command, ["oracle", str(tmp_path / "out"), "--stage", "phone", "--json"])
     assert [json.loads(done.stdout)[key] for key in ("words", "errors", "oracle_errors")] == [4, 1, 0]
+
+
+def test_a_models_beam_for_a_stage_moves_with_the_users_beam(tmp_path):
+    text = (ROOT / "models" / "en-us" / "model.toml").read_text()
+    (tmp_path / "model.toml").write_text(f"{text}\n[settings.stages.triphone]\nbeam = 14\n")
+    for given, beam in (({}, 14), ({"beam": 20}, 22), ({"beam": 20, "stages": {"triphone": {"beam": 9}}}, 9)):
+        assert (
+            Loader(LoadOptions(model=tmp_path, settings=given)).settings().stages["triphone"]["beam"] == beam
+        )

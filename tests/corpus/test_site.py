@@ -111,5 +111,5 @@ def test_a_large_corpus_is_sorted_whole_and_drawn_in_part(site, program, tmp_pat
     byId("more").click();
     seen.more = [document.querySelectorAll("#utterances a").length, byId("more").textContent];"""
     seen = visited(program, tmp_path / "index.html", script)
-    assert seen["first"] == [f"{2619 - n:,}" for n in range(200)]
-    assert seen["more"] == [600, "Show more (600 of 2,620 shown)"]
+    assert seen["first"] == [f"{2619 - n:,}" for n in range(100)]
+    assert seen["more"] == [300, "Show more (300 of 2,620 shown)"]

@@ -1,12 +1,13 @@
 "use strict";
 // Tables are sorted as data, and only their first rows are drawn, so the size of the corpus hardly matters.
-const ROWS_AT_ONCE = 200;
+const ROWS_AT_ONCE = 100;
+const MOST_CHARACTERS = 160; // Of a cell. Laying out a long transcript is slow, and most of it is hidden.
 const LONGEST_GAP = 12; // Hundredths of a second between two words of a phrase, unless a pause lies there.
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const utterances = data.utterances;
-const whole = (number) => number.toLocaleString("en");
+const whole = new Intl.NumberFormat("en").format;
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const rateOf = (row) => (row.words ? row.errors / row.words : null);
@@ -57,7 +58,7 @@ class Table {
     const line = add(this.body, "tr");
     for (const column of this.columns) {
       const value = column.value(row) ?? null;
-      const text = value === null ? "" : column.shown ? column.shown(value) : value;
+      const text = value === null ? "" : column.shown ? column.shown(value) : value.slice(0, MOST_CHARACTERS);
       const cell = add(line, "td", column.link ? "" : text, column.shown ? { className: "number" } : { title: text });
       if (column.link) add(cell, "a", text, { href: column.link(row) });
       if (column.share) {
