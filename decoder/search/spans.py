@@ -8,8 +8,8 @@ have begun, with the labels seen and not yet placed. A mark closes them all, one
 Most openings of a node differ only in when their span began. To *merge timings*, two that follow the same
 three labels are made rivals, and only the cheaper is kept. Working back from the end, paths with the same
 labels then share their boundaries, and the other boundaries become dead ends. The best path is never lost,
-but another may keep a dearer timing, or none. This is the word-pair approximation with a longer history: with one
-label, paths that the look-ahead tells apart would be rivals too, and the next stage would find few words.
+but another may keep a dearer timing, or none. This is the word-pair approximation with a longer history: with
+one label, paths that the look-ahead tells apart would be rivals too, and the next stage would find few words.
 """
 
 from typing import NamedTuple
