@@ -109,7 +109,8 @@ class Stream:
             wait = min(needed, self._pause) - quiet if best.words else self._pause
             self._next_look = best.duration + min(wait, 1.0)
             return None
-        phrase = self._transcript(self._wanted) if self._engine.needs_lattice(self._wanted) else best
+        is_worth_a_lattice = best.words and not best.rejected and self._engine.needs_lattice(self._wanted)
+        phrase = self._transcript(self._wanted) if is_worth_a_lattice else best
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
         overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
         length = self._search.num_frames - overlap

@@ -87,7 +87,7 @@ class HmmSource(Source):
     for_grammars: Mapping[str, Any] = {
         "order": "integrated",
         "beam": 30,
-        "lattice_beam": 15,
+        "lattice_beam": 9,
         "rejection": 150,
     }
 
