@@ -124,7 +124,8 @@ def search(
     A word outside the vocabulary is looked for in the phone lattices, by its pronunciation.
     """
     from decoder._base.text import read_fields
-    from decoder.corpus.searching import THRESHOLD, Searcher
+    from decoder.lattice.phrases import THRESHOLD
+    from decoder.recognition.searcher import Searcher
 
     lines = read_fields(listed, collection.encoding) if listed else ()
     wanted = dict.fromkeys([*(terms or ()), *(" ".join(words) for _, words in lines)])

@@ -1,49 +1,17 @@
 """The errors of any stage's best and closest paths, with the reference turned into that stage's units."""
 
-from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from typing import Any
 
 from decoder._base.text import fold
-from decoder.errors import DecoderError, InputError, LimitError, OptionError, StrPath
+from decoder.errors import DecoderError, LimitError, StrPath
 from decoder.lattice import Lattice, best_path, oracle
 from decoder.lattice.closest import closest_in_phones, closest_in_words
 from decoder.lattice.collection import Entry
 from decoder.lattice.lattice import pieces_of
 from decoder.lattice.units import Pronunciations, has_phones, units_of
 from decoder.lattice.words import Word, only_words
-from decoder.lexicon.matching import phone_numbers
-from decoder.recognition.dictionaries import load_dictionary
-from decoder.sources.options import LoadOptions
-from decoder.spoken import Dictionary
-
-Source = tuple[StrPath | None, StrPath | None]
-"""A model and a lexicon, either of which may be missing."""
-
-
-def dictionary_for(given: Source, own: Source, encoding: str | None) -> Dictionary | None:
-    """That of the model or lexicon which the user has `given`, or else of the lattices' `own`, if any."""
-    model, lexicon = given if any(given) else own
-    if not model and not lexicon:
-        return None
-    try:
-        return load_dictionary(
-            LoadOptions(model=model or LoadOptions.model, lexicon=lexicon, encoding=encoding)
-        )
-    except (InputError, OptionError) as error:
-        if any(given):
-            raise
-        raise OptionError(f"the lattices' own lexicon is gone ({error}); give --model or --lexicon") from None
-
-
-def in_phones(ways: Iterable[Sequence[str]], phones: Collection[str]) -> list[tuple[str, ...]]:
-    """A lexicon's pronunciations in the names of these `phones`, which may lack its stress marks or case."""
-    names = sorted(phones)
-    number_of = phone_numbers(names)
-    renamed = (
-        tuple(names[number] if (number := number_of(one)) >= 0 else one for one in way) for way in ways
-    )
-    return list(dict.fromkeys(renamed))
+from decoder.recognition.dictionaries import dictionary_for, in_phones
 
 
 class Oracles:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -146,10 +147,17 @@ class Collection:
         """The files and the utterances' folders that hold the lattices."""
         if not self.path.is_dir() or (self.path / DESCRIPTION).exists():
             return [self.path]
-        listed = sorted(self.path.iterdir())
-        formats = {file: format_of(file) for file in listed if file.is_file()}
+        found = sorted(
+            os.scandir(self.path), key=lambda entry: entry.name
+        )  # Quicker than paths, of thousands.
+        listed = [self.path / entry.name for entry in found]
+        formats = {
+            file: format_of(file) for file, entry in zip(listed, found, strict=True) if entry.is_file()
+        }
         members = [
-            m for m in listed if (formats[m] not in (None, "kaldi") if m in formats else _has_stages(m))
+            member
+            for member, entry in zip(listed, found, strict=True)
+            if (formats[member] not in (None, "kaldi") if entry.is_file() else _has_stages(entry.path))
         ]
         # Beside other lattices, a .txt is more likely a table of words or a transcript.
         members = members or [m for m in listed if formats.get(m) == "kaldi" and m.name != "words.txt"]
@@ -177,9 +185,9 @@ class Collection:
         log.error("%s", message)
 
 
-def _has_stages(folder: Path) -> bool:
+def _has_stages(folder: str) -> bool:
     """One that has lost its description is a damaged member, and not something else."""
-    return (folder / DESCRIPTION).exists() or any(folder.glob("[0-9]-*.lat"))
+    return os.access(f"{folder}/{DESCRIPTION}", os.F_OK) or any(Path(folder).glob("[0-9]-*.lat"))
 
 
 def _places(stages: Stages, name: str | None) -> list[int]:

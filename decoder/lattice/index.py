@@ -82,7 +82,7 @@ def _stored_parts(collection: Collection, scale: float | None) -> Iterator[store
     for first in range(0, len(members), _MEMBERS):
         own, known = members[first : first + _MEMBERS], len(collection.errors)
         build = partial(_built, collection, own, scale)
-        if not all(os.path.isdir(member) or os.path.isfile(member) for member in own):  # noqa: PTH112, PTH113
+        if not (collection.path.is_dir() or collection.path.is_file()):
             yield build()  # A pipe can be read only once.
             continue
         choices = (
@@ -98,12 +98,17 @@ def _stored_parts(collection: Collection, scale: float | None) -> Iterator[store
         yield stored
 
 
-def _stamps(member: Path) -> list[tuple[str, int, int]]:
+def _stamps(member: Path) -> str:
+    """The name, size and time of the member, or of each of its files."""
     with suppress(OSError):
-        files = list(os.scandir(member)) if member.is_dir() else [member]
-        stats = ((file.name, file.stat()) for file in files)
-        return sorted((f"{member.name}/{name}", status.st_size, status.st_mtime_ns) for name, status in stats)
-    return []
+        try:
+            stats = [(file.name, file.stat()) for file in os.scandir(member)]
+        except NotADirectoryError:
+            stats = [("", member.stat())]
+        return member.name + "".join(
+            sorted(f"/{name} {one.st_size} {one.st_mtime_ns}" for name, one in stats)
+        )
+    return ""
 
 
 def _built(collection: Collection, members: Sequence[Path], scale: float | None) -> store.Stored:

@@ -1,16 +1,21 @@
 """A model's words and their phones, for those who want no recognizer."""
 
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 
 from decoder._base import store
 from decoder._base.cache import cached, digest, file_digest
 from decoder._base.text import fold
+from decoder.errors import InputError, OptionError, StrPath
 from decoder.language import read_ngram
 from decoder.lexicon import read_lexicon
-from decoder.recognition.loading import Loader
+from decoder.lexicon.matching import phone_numbers
 from decoder.sources.folder import find_file, find_model
 from decoder.sources.options import LoadOptions
 from decoder.spoken import Dictionary
+
+Source = tuple[StrPath | None, StrPath | None]
+"""A model and a lexicon, either of which may be missing."""
 
 
 def load_dictionary(options: LoadOptions) -> Dictionary:
@@ -22,6 +27,8 @@ def load_dictionary(options: LoadOptions) -> Dictionary:
             if path.is_file()
             else Dictionary(read())
         )
+    from decoder.recognition.loading import Loader  # It is slow to import.
+
     loader = Loader(options)  # The model holds its words in some other form.
     return loader.source.pronouncer(loader.lexicon(), loader.settings()).dictionary
 
@@ -36,3 +43,28 @@ def ngram_words(model: str | None, lm: str | None) -> set[str]:
         return store.Stored("words", 1, {}, {"words": store.pack_strings(map(fold, read_ngram(path).words))})
 
     return set(store.unpack_strings(cached("words", file_digest(path), read).arrays["words"]))
+
+
+def dictionary_for(given: Source, own: Source, encoding: str | None) -> Dictionary | None:
+    """That of the model or lexicon which the user has `given`, or else of the lattices' `own`, if any."""
+    model, lexicon = given if any(given) else own
+    if not model and not lexicon:
+        return None
+    try:
+        return load_dictionary(
+            LoadOptions(model=model or LoadOptions.model, lexicon=lexicon, encoding=encoding)
+        )
+    except (InputError, OptionError) as error:
+        if any(given):
+            raise
+        raise OptionError(f"the lattices' own lexicon is gone ({error}); give --model or --lexicon") from None
+
+
+def in_phones(ways: Iterable[Sequence[str]], phones: Collection[str]) -> list[tuple[str, ...]]:
+    """A lexicon's pronunciations in the names of these `phones`, which may lack its stress marks or case."""
+    names = sorted(phones)
+    number_of = phone_numbers(names)
+    renamed = (
+        tuple(names[number] if (number := number_of(one)) >= 0 else one for one in way) for way in ways
+    )
+    return list(dict.fromkeys(renamed))
