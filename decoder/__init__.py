@@ -5,9 +5,9 @@
 Names are imported when first used, so that the command starts quickly.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
+from decoder._base.lazy import lazy_names
 from decoder.errors import DecoderError, InputError, LimitError, OptionError
 
 if TYPE_CHECKING:
@@ -47,9 +47,4 @@ _HOMES = {
     "Transcript": "recognition.transcript",
     "Word": "lattice",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

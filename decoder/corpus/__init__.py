@@ -1,16 +1,21 @@
 """Corpus listings, runs over them, transcript formats, and scoring."""
 
+from typing import TYPE_CHECKING
+
+from decoder._base.lazy import lazy_names
 from decoder.corpus.download import download_corpus
 from decoder.corpus.edits import Edit
 from decoder.corpus.listings import read_corpus, read_transcripts
 from decoder.corpus.output import write_transcripts
-from decoder.corpus.pairing import score_files
 from decoder.corpus.scoring import Errors, Score, score
-from decoder.corpus.searching import search_lattices
 from decoder.corpus.significance import Difference
 from decoder.corpus.transcription import transcribe_corpus
 from decoder.corpus.utterance import Track, Utterance
-from decoder.lattice.index import Hit
+
+if TYPE_CHECKING:
+    from decoder.corpus.pairing import score_files
+    from decoder.corpus.searching import search_lattices
+    from decoder.lattice.index import Hit
 
 __all__ = [
     "Difference",
@@ -29,3 +34,6 @@ __all__ = [
     "transcribe_corpus",
     "write_transcripts",
 ]
+
+_HOMES = {"Hit": "lattice.index", "score_files": "corpus.pairing", "search_lattices": "corpus.searching"}
+__getattr__ = lazy_names(__name__, _HOMES)
