@@ -12,8 +12,12 @@ from pathlib import Path
 from decoder import InputError
 from decoder.corpus import Utterance, read_corpus, read_transcripts
 from decoder.training import train
+from recipes._corpora import DEV_CLEAN, DEV_OTHER, TEST_OTHER, TRAIN_CLEAN_5, Archive
 from recipes._experiment import Experiment, clock, log, main, usage
 
+SPEECHOCEAN = Archive(
+    "speechocean762", "https://www.openslr.org/resources/101/speechocean762.tar.gz", None, 520, "CC BY 4.0"
+)
 EPOCHS = 8.5
 DEV_CLEAN_SPEAKERS = {"174", "422", "777", "1462", "1919", "1993", "2078", "2277", "2428", "2902"}
 HELD_OUT = {"dev-other": {"116", "4153", "6841"}, "dev-clean": {"1462", "2428"}}
@@ -66,4 +70,4 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
 
 
 if __name__ == "__main__":
-    main("english", __doc__, recipe)
+    main("english", __doc__, recipe, [TRAIN_CLEAN_5, DEV_OTHER, TEST_OTHER, DEV_CLEAN, SPEECHOCEAN])

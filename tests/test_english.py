@@ -26,14 +26,16 @@ def bench(corpora):
     return list(read_corpus(corpora / "librispeech" / "bench"))
 
 
-def test_the_demo(english, cli):
+def test_the_demo(cli):
+    Recognizer.load()  # Compiles the graph, so that the command has nothing to tell.
     done = cli("transcribe", CLIP)
     assert (done.stdout, done.stderr) == (f"weather {SAID}\n", "")
 
 
 @pytest.mark.parametrize("preset", ["fast", "accurate"])
-def test_presets(preset):
-    assert Recognizer.load(preset=preset).transcribe(CLIP).text == SAID
+@pytest.mark.parametrize("model", ["en-us", "en-us-tdnn"])
+def test_presets(model, preset):
+    assert Recognizer.load(model, preset=preset).transcribe(CLIP).text == SAID
 
 
 def test_a_clip_cut_inside_a_word_is_flagged(english):
@@ -69,7 +71,10 @@ def test_a_word_outside_the_language_model_can_be_added(english, bench, tmp_path
     assert "ronicky" in amended.transcribe(audio["1867-154075-0007"], lattices=True).text
     assert amended.transcribe(CLIP).text == SAID
     (tmp_path / "words").write_text("astuteness\n")  # The dictionary has it, and only the trigram does not.
-    assert "astuteness" in Recognizer.load(words=tmp_path / "words").transcribe(audio["163-122947-0016"]).text
+    assert (
+        "astuteness"
+        in Recognizer.load("en-us", words=tmp_path / "words").transcribe(audio["163-122947-0016"]).text
+    )
 
 
 def test_a_boost_changes_what_is_heard_and_zero_does_not(english):

@@ -57,7 +57,7 @@ def test_the_machines_for_scores():
 
 
 def test_an_ngram_in_memory_is_as_its_file():
-    in_memory = Recognizer.load(lexicon=fox.FILES["lexicon"], lm=read_ngram(fox.FILES["lm"]))
+    in_memory = Recognizer.load("en-us", lexicon=fox.FILES["lexicon"], lm=read_ngram(fox.FILES["lm"]))
     assert in_memory.transcribe(fox.CLIP) == fox.recognizer().transcribe(fox.CLIP)
 
 

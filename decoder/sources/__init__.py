@@ -4,7 +4,7 @@ Each folder here that has `detect(folder)` and `load(folder, options)` is one ki
 lists them. CONTRIBUTING.md tells how to add one.
 """
 
-DEFAULT_MODEL = "en-us"
+DEFAULT_MODEL = "en-us-tdnn"
 """The ready model that recognizes when none is named."""
 ALIGNING_MODEL = "en-us"
 """The ready model that aligns when none is named. Its frames are of 10 ms."""

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from decoder import Recognizer
 from decoder.corpus import Utterance, read_corpus, score
 from decoder.frontend import read_audio
-from recipes._measure import Clock, run_decoder, table
+from recipes._measure import Clock, run_decoder, run_module, table
 from recipes.benchmarks.speed.command import CLIP
 from recipes.benchmarks.speed.whole import RATE, peer
 
@@ -70,10 +70,10 @@ def measure(
     said, rows = {utterance.id: utterance.text or "" for utterance in utterances}, []
     for name in systems:
         speed = f"{clock['PocketSphinx'] / clock[name]:.1f}" if "PocketSphinx" in systems else ""
-        rows.append(
-            [name, f"{score(said, heard[name]).wer:.1f}", f"{1000 * clock[name] / seconds:.1f}", speed]
-        )
-    return table([title, "WER %", "ms a second", "speed"], rows) + "\n"
+        found = score(said, heard[name], speakers={one.id: one.speaker or one.id for one in utterances})
+        errors = f"{found.wer:.1f}", "{:.1f} to {:.1f}".format(*found.interval)
+        rows.append([name, *errors, f"{1000 * clock[name] / seconds:.1f}", speed])
+    return table([title, "WER %", "95% interval", "ms a second", "speed"], rows) + "\n"
 
 
 def main() -> None:
@@ -95,8 +95,14 @@ def main() -> None:
     print(measure("mp3-100", read_corpus(root / "mp3-100"), plain, samples), flush=True)
     print(measure("test-120 by telephone", test, plain, telephoned), flush=True)
     print(measure("test-120", test, systems, samples), flush=True)
-    cost = min(run_decoder("transcribe", CLIP) for _ in range(4))
-    print(f"The command takes {cost.seconds:.2f} s and {cost.megabytes:.0f} MB for a 3-second clip.")
+    once = f"import pocketsphinx; d = pocketsphinx.Decoder(); d.start_utt(); d.process_raw(open({str(CLIP)!r}"
+    once += ", 'rb').read(), full_utt=True); d.end_utt()"
+    costs = {
+        "PocketSphinx": min(run_module("timeit", "-n1", "-r1", once) for _ in range(2)),
+        "default": min(run_decoder("transcribe", CLIP) for _ in range(4)),
+    }
+    rows = [[name, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}"] for name, cost in costs.items()]
+    print(table(["a 3-second clip", "seconds", "peak MB"], rows))
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def test_a_malformed_address_is_refused_before_a_client_is_made(cluster, monkeyp
 def test_a_worker_with_other_model_files_stops_the_run(cluster, tmp_path):
     lm = tmp_path / "lm"
     lm.write_text(fox.FILES["lm"].read_text() + "\n")
-    recognizer = Recognizer.load(lexicon=fox.FILES["lexicon"], lm=lm)
+    recognizer = Recognizer.load("en-us", lexicon=fox.FILES["lexicon"], lm=lm)
     lm.write_text(fox.FILES["lm"].read_text())
     with pytest.raises(DecoderError, match="other model files"):
         list(

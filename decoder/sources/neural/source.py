@@ -14,8 +14,26 @@ from decoder.sources.source import HmmSource
 
 
 class NeuralSource(HmmSource):
-    defaults = Settings(lm_weight=1.0, transition_scale=0.0, codeword_beam=math.inf)
-    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 30, "rejection": 20, "allowance": 0.5}
+    defaults = Settings(
+        lm_weight=0.7,
+        word_penalty=0.4,
+        silence_cost=0.5,
+        transition_scale=0.0,
+        history_beam=6.0,
+        codeword_beam=math.inf,
+        posterior_scale=0.45,
+    )
+    for_grammars: Mapping[str, Any] = {
+        "order": "integrated",
+        "lm_weight": 0.75,
+        "beam": 30,
+        "rejection": 20,
+        "allowance": 0.5,
+        "lattice_beam": 15,
+        "posterior_scale": 0.3,
+    }
+    # At this weight a right text and a wrong one lie on the two sides of alignment's threshold for a misfit.
+    for_alignment: Mapping[str, Any] = {"lm_weight": 1.6}
 
     def __init__(self, name: StrPath, model: NeuralModel) -> None:
         super().__init__(name, model.hmms)
