@@ -29,7 +29,7 @@ class NeuralSource(HmmSource):
         "beam": 30,
         "rejection": 20,
         "allowance": 0.5,
-        "lattice_beam": 15,
+        "lattice_beam": 10,
         "posterior_scale": 0.3,
     }
     # At this weight a right text and a wrong one lie on the two sides of alignment's threshold for a misfit.
