@@ -82,6 +82,10 @@ def test_the_calls_that_were_made_for_gaussians_still_work(caplog):
     assert Recognizer.load("en-us", tokens=["<blk>", "a"]).transcribe(9 * np.eye(2)[[0, 1, 0]]).text == "a"
 
 
+def test_weights_that_were_chosen_for_en_us_suit_it():
+    assert Recognizer.load(beam=14, lm_weight=9, codeword_beam=4).transcribe(CLIP).text == SAID
+
+
 def test_in_alignment_a_right_text_fits_and_a_wrong_one_does_not(unheard):
     aligner = Aligner.load("en-us-tdnn")
     one, other = sorted(unheard, key=lambda entry: len(entry.text))[-2:]

@@ -57,7 +57,7 @@ def test_a_stream_that_ends_before_its_first_mean_has_a_files_costs(scorer, leng
     expected = scorer.matrix(samples)
     assert expected.shape == (length // scorer.hop, scorer.width)
     found = [*(live := scorer.start()).feed(samples), *live.finish()]
-    np.testing.assert_allclose(np.vstack([expected[:0], *found]), expected, atol=1e-3)
+    np.testing.assert_allclose(np.vstack([expected[:0], *found]), expected, atol=1e-2)
 
 
 def test_a_stream_does_not_depend_on_its_chunks_and_keeps_to_its_look_ahead(scorer):

@@ -13,6 +13,8 @@ from decoder.sources.neural.features import FIRST_FRAMES, STEP, Normalizer, ener
 from decoder.sources.neural.model import NeuralModel
 from decoder.sources.scorer import Scorer, check_size
 
+SCALE = 10.0
+"""The network's costs are multiplied by this, so that `lm_weight` means about what it does for en-us."""
 LIVE_FRAMES = 12
 """A stream is scored this many frames of features at a time. With fewer, each would cost far more."""
 
@@ -40,11 +42,18 @@ class NeuralScorer(Scorer):
 
     def quantized(self, samples: np.ndarray, beam: float, max_arcs: int) -> tuple[Machine, Machine]:
         check_size(len(samples) // self.hop * self.width, max_arcs)
-        return codeword_machines(NeuralScorer(self.model).matrix(samples), self.model.codewords, beam)
+        blocks = network_costs(self.model.network, self.front_end, samples)
+        costs = np.vstack([np.zeros((0, self.width), np.float32), *blocks])
+        acceptor, table = codeword_machines(costs, self.model.codewords, beam)
+        return acceptor.replace(weights=SCALE * acceptor.weights), table.replace(
+            weights=SCALE * table.weights
+        )
 
     def as_set(self, costs: np.ndarray) -> np.ndarray:
-        """The network's costs, quantized if the settings ask for that."""
-        return costs if self._beam == np.inf else through_codewords(costs, self.model.codewords, self._beam)
+        """The network's costs, quantized if the settings ask for that, and then scaled."""
+        if self._beam < np.inf:
+            costs = through_codewords(costs, self.model.codewords, self._beam)
+        return SCALE * costs
 
 
 class _Live:

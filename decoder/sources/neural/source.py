@@ -15,7 +15,7 @@ from decoder.sources.source import HmmSource
 
 class NeuralSource(HmmSource):
     defaults = Settings(
-        lm_weight=0.7,
+        lm_weight=7.0,
         word_penalty=0.4,
         silence_cost=0.5,
         transition_scale=0.0,
@@ -25,15 +25,15 @@ class NeuralSource(HmmSource):
     )
     for_grammars: Mapping[str, Any] = {
         "order": "integrated",
-        "lm_weight": 0.75,
+        "lm_weight": 7.5,
         "beam": 30,
-        "rejection": 20,
-        "allowance": 0.5,
+        "rejection": 200,
+        "allowance": 5.0,
         "lattice_beam": 10,
         "posterior_scale": 0.3,
     }
     # At this weight a right text and a wrong one lie on the two sides of alignment's threshold for a misfit.
-    for_alignment: Mapping[str, Any] = {"lm_weight": 1.6}
+    for_alignment: Mapping[str, Any] = {"lm_weight": 16.0}
 
     def __init__(self, name: StrPath, model: NeuralModel) -> None:
         super().__init__(name, model.hmms)
