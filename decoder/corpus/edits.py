@@ -156,7 +156,7 @@ def _cheapest(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple
     for row in rows:
         for column in columns:
             if table[row, column] < cost:
-                cost, best_row, best_column = table[row, column], row, column
+                cost, best_row, best_column = np.float32(table[row, column]), row, column
     return cost, best_row, best_column
 
 

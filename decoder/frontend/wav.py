@@ -132,7 +132,7 @@ def _samples(source: Pushback, layout: Layout, name: StrPath) -> Generator[np.nd
             samples = np.frombuffer(held, np.uint8, whole)
             if layout.width == 3:
                 samples = np.pad(samples.reshape(-1, 3), ((0, 0), (1, 0)))
-            yield samples.view(layout.type).reshape(-1, layout.channels)
+            yield samples.view(np.dtype(layout.type)).reshape(-1, layout.channels)
         held = held[header.start() if header else whole :]
         if header:
             source.unread(held)

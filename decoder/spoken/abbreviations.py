@@ -10,7 +10,7 @@ def _table(text: str) -> dict[str, Reading]:
 
 def _counted(text: str) -> dict[str, tuple[Reading, Reading]]:
     """The singular and the plural. A star marks where the plural has an s, and a slash parts two forms."""
-    table = {}
+    table: dict[str, tuple[Reading, Reading]] = {}
     for entry in text.split(";"):
         names, readings = entry.strip().split("=")
         forms = [reading.split("/") for reading in readings.split("|")]

@@ -1,12 +1,13 @@
 """The readings of English numerals, signs and abbreviations.
 
-A written word is cut into pieces from left to right, each by the first pattern of `_PATTERNS` that fits.
+A written word is cut into pieces from left to right, each by the first pattern of `_RULES` that fits.
 Its neighbours matter in a few cases: `May 5`, `$5 million`, `5 km`, `No. 5` and `St. John`.
 """
 
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 
 from decoder._base.text import fold, unaccented
 from decoder.spoken import abbreviations as short
@@ -120,7 +121,7 @@ def _roman(word: str, before: str) -> Reading | None:
 def _pieces(text: str) -> tuple[Reading, ...]:
     parts, place = [], 0
     while place < len(text):
-        found, read = next((m, read) for pattern, read in _PATTERNS if (m := pattern.match(text, place)))
+        found, read = next((m, read) for pattern, read in _patterns() if (m := pattern.match(text, place)))
         parts.append(read(found))
         place = found.end()
     return tuple(parts)
@@ -256,7 +257,12 @@ _RULES: list[tuple[str, Callable[[re.Match[str]], Reading]]] = [
     (r"[^\W\d_](?:[^\W\d_]|')*", _letters),
     (r"(?s:.)", lambda m: short.SIGNS.get(m[0]) or short.JOINERS.get(m[0], "")),
 ]
-_PATTERNS = [(re.compile(pattern), read) for pattern, read in _RULES]
+
+
+@cache
+def _patterns() -> list[tuple[re.Pattern[str], Callable[[re.Match[str]], Reading]]]:
+    """They are compiled on first use, since most runs read no numerals."""
+    return [(re.compile(pattern), read) for pattern, read in _RULES]
 
 
 def _is_decade(digits: str) -> bool:

@@ -74,11 +74,12 @@ def digit_by_digit(digits: str) -> Reading:
     for digit, run in groupby(map(int, digits)):
         name, length = SMALL[digit] if digit else either("zero", "oh"), len(list(run))
         plain = (name,) * length
-        shorter = {
+        shorter: dict[int, list[Reading]] = {
             2: [("double", name)],
             3: [("triple", name), ("double", name, name), (name, "double", name)],
+            4: [("double", name) * 2],
         }
-        parts.append(either(plain, *shorter.get(length, [("double", name) * 2] if length == 4 else [])))
+        parts.append(either(plain, *shorter.get(length, [])))
     return tuple(parts)
 
 
