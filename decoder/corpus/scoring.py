@@ -68,7 +68,7 @@ class Score:
     @cached_property
     def by_speaker(self) -> dict[str, Errors]:
         """The counts of each speaker, in order of appearance."""
-        edits = defaultdict(list)
+        edits: dict[str, list[Edit]] = defaultdict(list)
         for id, speaker in self.speakers.items():
             edits[speaker] += self.alignments[id]
         return {speaker: count_errors(own) for speaker, own in edits.items()}
