@@ -31,6 +31,7 @@ from decoder.spoken.tokens import UNKNOWN_MARKS
 OTHER = "[unk]"
 """The word that stands for any other speech."""
 
+_SILENCE_COST = 3.0  # For saying nothing. If that were free, it would beat a short word in a noisy clip.
 _UNFINISHED_COST = 4.0
 _MOST_NEIGHBOURS = 40  # So many words are tried on each side of a numeral.
 _MOST_PAIRS = 5_000_000  # In a grammar with more pairs of arcs in a row, each word is read on its own.
@@ -71,7 +72,7 @@ class Grammar:
         start, end, other = own.num_states, own.num_states + 1, words.index(OTHER)
         arcs = [(own.sources, own.targets, own.inputs, own.inputs, own.weights)]
         rivals = (start, [own.start, end], [0, other], [0, other], 0.0)
-        finals = np.append(np.where(np.isinf(own.finals), _UNFINISHED_COST, own.finals), [0, 0])
+        finals = np.append(np.where(np.isinf(own.finals), _UNFINISHED_COST, own.finals), [_SILENCE_COST, 0])
         machine = assembled([*arcs, rivals], finals, start=start, input_symbols=words, output_symbols=words)
         return finish(machine) if other in own.inputs else sort_arcs(remove_epsilons(machine))
 

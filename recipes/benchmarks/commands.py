@@ -16,6 +16,7 @@ import numpy as np
 
 from decoder import Recognizer
 from decoder.corpus import read_corpus, score
+from decoder.sources import DEFAULT_MODEL
 from recipes._measure import table
 from recipes.fsdd import DIGITS, LEXICON, TEST_TAKES, TUNING_TAKES, labelled, take
 
@@ -125,7 +126,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("corpora", type=Path)
-    parser.add_argument("--model", default="en-us")
+    parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--development", action="store_true")
     parser.add_argument("--hours", type=float, default=1.0, help="of sound without speech")
     given = parser.parse_args()
