@@ -50,7 +50,7 @@ def looped_transducer(
     more = context._replace(
         hmms=np.append(context.hmms, used),
         starts=np.append(context.starts, np.where(is_first, context.starts[label], 0)),
-        triphones=context.triphones._replace(symbols=None),
+        triphones=context.triphones._replace(symbols=None),  # type: ignore[arg-type]
     )
     plain, emissions = hmm_transducer(hmms, more, scale=scale)
 
@@ -89,6 +89,6 @@ def _loop_models(hmms: HmmSet, speech: np.ndarray) -> np.ndarray:
     usual = np.take_along_axis(choices, votes.argmax(axis=-1)[..., None], -1)
     lasts = hmms.hmms_of(as_left[inside][:, None], ends, as_right[pause])
     firsts = hmms.hmms_of(as_left[pause], begins, as_right[inside][:, None])
-    groups = [(lefts, centres, usual), (lefts, centres, lasts), (-1, centres, firsts)]
+    groups: list[tuple] = [(lefts, centres, usual), (lefts, centres, lasts), (-1, centres, firsts)]
     rows = np.unique(np.column_stack(columns_of(tuple(map(np.ravel, group)) for group in groups)), axis=0)
     return rows[(rows[:, 0] > 0) | (rows[:, 1] > 0)].T

@@ -64,7 +64,8 @@ class Speller:
         may_be_bare = marks.of_bytes or (marks == SENTENCEPIECE and is_wide(word))
         if self._has_bytes:
             word = "".join(c if c in self._held_letters else byte_tokens.as_bytes(c) for c in word)
-        return [marks.at_edge(text := marks.encoded(word)), *[text] * may_be_bare]
+        text = marks.encoded(word)
+        return [marks.at_edge(text), *[text] * may_be_bare]
 
     @cached_property
     def _writes_capitals(self) -> bool:

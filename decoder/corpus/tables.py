@@ -19,8 +19,10 @@ from decoder.errors import InputError
 
 Row = Mapping[str, Any]
 
-AUDIO_COLUMNS = ("audio_filepath", "file_name", "audio", "audio_path", "audio_file", "wav", "wav_filename")
-AUDIO_COLUMNS += ("wav_path", "path", "file_path", "filepath", "filename", "file")
+AUDIO_COLUMNS = (
+    *("audio_filepath", "file_name", "audio", "audio_path", "audio_file", "wav", "wav_filename"),
+    *("wav_path", "path", "file_path", "filepath", "filename", "file"),
+)
 _TEXT = ("text", "transcription", "transcript", "sentence", "normalized_text", "txt", "wrd", "words")
 _SPEAKER = ("speaker", "speaker_id", "spk_id", "client_id")
 _ID = ("id", "utterance_id", "utt_id", "key")

@@ -218,9 +218,8 @@ class _Track:
                         check_claimed_rate(self._name, frame.sample_rate)
                 is_ready = own and channels == 1 and own == (self.rate, "fltp", self._layout)
                 released += [frame] if frame and is_ready else resampler.resample(frame)
-                arrays = (
-                    np.frombuffer(out.planes[0], np.float32, out.samples * channels) for out in released
-                )
+                planes: list[tuple[Any, int]] = [(out.planes[0], out.samples * channels) for out in released]
+                arrays = (np.frombuffer(plane, np.float32, count) for plane, count in planes)
                 yield frame, [array.reshape(-1, channels) for array in arrays]
         except (av.FFmpegError, ValueError):
             raise InputError(self._name, DAMAGED) from None

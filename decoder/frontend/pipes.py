@@ -48,7 +48,7 @@ def _copied(source: Pushback, name: StrPath) -> Sound:
     with ExitStack() as stack:
         try:
             copy = stack.enter_context(tempfile.NamedTemporaryFile())
-            shutil.copyfileobj(source, copy)
+            shutil.copyfileobj(source, copy)  # type: ignore[arg-type, type-var, misc, unused-ignore]
             copy.seek(0)
         except OSError as error:
             problem = f"cannot be copied to a temporary file: {error.strerror}; give the file's name"

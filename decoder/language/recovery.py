@@ -24,7 +24,9 @@ def recover_ngram(machine: Machine, labels: np.ndarray, words: Sequence[str]) ->
         return None
     root, start, end = int(lower.argmin()), words.index(START), words.index(END)
     lengths, histories = np.full(size, -1), np.zeros((size, 0), np.int32)
-    lengths[root], levels, level_arcs = 0, [], []
+    lengths[root] = 0
+    levels: list[Level] = []
+    level_arcs: list[tuple] = []
     while len(states := np.flatnonzero(lengths == len(levels))):
         if len(levels) == MAX_ORDER:
             return None
@@ -58,8 +60,8 @@ def _agrees(trie: Trie, levels: list[Level], arcs: list[tuple], lower: np.ndarra
     found, (reached, new) = np.concatenate(nodes), map(np.concatenate, zip(*arcs, strict=True))
     states = np.full(len(trie.keys), -1)
     states[ROOT], states[found[new]] = root, reached[new]
-    for level in trie.levels:
-        states[level] = np.where(states[level] < 0, states[trie.suffixes[level]], states[level])
+    for span in trie.levels:
+        states[span] = np.where(states[span] < 0, states[trie.suffixes[span]], states[span])
     spoken = trie.last_words[found] != trie.numbers[END]
     return (
         np.bincount(found).max() == 1

@@ -53,6 +53,7 @@ def unpack(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray], name: StrP
     """Undo `pack`. A fault is an `InputError` about the file `name`."""
     try:
         widths = tuple(meta["widths"])
+        tables: dict[str, Any] = {key: arrays[key].astype(np.int32, casting="equiv") for key in _TABLES}
         model = GaussianModel(
             front_end=FrontEnd(**{key: _tupled(value) for key, value in meta["front_end"].items()}),
             mixtures=_mixtures(arrays, "", widths),
@@ -62,7 +63,7 @@ def unpack(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray], name: StrP
                 silence=meta["silence"],
                 noises=tuple(meta["noises"]),
                 transitions=arrays["transitions"].astype(np.float64, casting="equiv"),
-                **{key: arrays[key].astype(np.int32, casting="equiv") for key in _TABLES},
+                **tables,
             ),
         )
         _check(model)

@@ -1,6 +1,5 @@
 """Telling a network's family and front end from its metadata, its inputs and the files beside it."""
 
-from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -98,9 +97,9 @@ def _stated(network: OnnxNetwork, folder: ModelFolder, family: str) -> dict[str,
     return stated
 
 
-def _preprocessing(folder: ModelFolder) -> Mapping[str, Any]:
+def _preprocessing(folder: ModelFolder) -> dict[str, Any]:
     """Newer versions of Hugging Face's library keep the same table inside another file."""
-    table = configuration(folder, "preprocessor_config.json")
+    table: Any = configuration(folder, "preprocessor_config.json")
     table = table or configuration(folder, "processor_config.json").get("feature_extractor")
     names = {"do_normalize": "normalize", "sampling_rate": "sample_rate"}
     return {

@@ -81,9 +81,8 @@ class NetworkInput:
     def _filters(self) -> np.ndarray:
         """(frequencies, filters): triangles of equal area on Slaney's scale, which is linear up to 1 kHz."""
         ends = np.array([self.low_frequency, self.bandwidth]) / 1000
-        mels = np.linspace(
-            *(15 * np.minimum(ends, 1) + np.log(np.maximum(ends, 1)) / _SLANEY_STEP), self.num_filters + 2
-        )
+        low, high = 15 * np.minimum(ends, 1) + np.log(np.maximum(ends, 1)) / _SLANEY_STEP
+        mels = np.linspace(low, high, self.num_filters + 2)
         corners = 1000 * np.where(mels < 15, mels / 15, np.exp(_SLANEY_STEP * (mels - 15)))
         size = 1 << (int(self.window * self.sample_rate) - 1).bit_length()
         hertz = np.fft.rfftfreq(size, 1 / self.sample_rate)
