@@ -40,7 +40,11 @@ def compared(experiment: Experiment, corpus: Path) -> list[dict[str, str]]:
     log.info("%s\n\nThe report is %s\n", comparison, experiment.out / name / "report.html")
     return [
         {"corpus": name, "order": f"`{row.order}`", "beam": shown(row.beam, "g"), "status": row.status}
-        | {"WER": shown(row.wer, ".1f"), "oracle": shown(row.oracle_wer, ".1f"), "RTF": shown(row.rtf, ".3f")}
+        | {
+            "WER": shown(row.wer, ".1f"),
+            "oracle": shown(row.oracle_wer, ".1f"),
+            "RTF": shown(row.real_time_factor, ".3f"),
+        }
         for row in comparison.rows
     ]
 

@@ -43,7 +43,7 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
         )
         errors = {
             "WER": f"{score.errors.wer:.1f}",
-            "95% interval": "{:.1f} to {:.1f}".format(*score.interval),
+            "95% interval": "{:.1f} to {:.1f}".format(*score.interval or ()),
         }
         rows.append({"preset": preset} | errors | {"RTF": f"{rtf:.4f}"})
     return rows

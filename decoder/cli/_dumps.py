@@ -55,7 +55,7 @@ def dump_of(folder: Path | None, detail: Level | None, stages: list[str] | None)
     if folder is None and (detail or stages):
         raise OptionError("--lattice-detail and --stages say what --lattices writes; give it a folder")
     names = tuple(name for given in stages or () for name in given.split(","))
-    return folder and Dump(folder, detail == Level.full, names)
+    return None if folder is None else Dump(folder, detail == Level.full, names)
 
 
 def prepare(dump: "Dump | None", engine: "Engine", utterances: "Sequence[Utterance]") -> None:

@@ -39,7 +39,7 @@ def conclusion(rows: Sequence[Row]) -> list[str]:
 
 def notes(rows: Sequence[Row]) -> list[str]:
     """A line for each kind of trouble, with all the rows that had it."""
-    stopped = defaultdict(dict[str, None])
+    stopped: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for row in rows:
         if row.reason:
             stopped[row.status, row.reason][row.order] = None
@@ -54,7 +54,7 @@ def notes(rows: Sequence[Row]) -> list[str]:
 def warnings(rows: Sequence[Row]) -> list[str]:
     """A line for each kind of warning. Those that differ only in their numbers are of one kind."""
     examples: dict[str, str] = {}
-    counts = defaultdict(Counter[str])
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
     for row in rows:
         for warning, count in row.warnings.items():
             counts[examples.setdefault(re.sub(r"\d+", "", warning), warning)][row.name] += count

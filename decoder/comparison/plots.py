@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from decoder.comparison.results import Row
 
@@ -91,7 +91,7 @@ def _label(axes: "Axes", rows: Sequence[Row], orders: list[str], name: str) -> N
             ):
                 taken.append(box)
                 line = {"arrowstyle": "-", "color": color, "linewidth": 0.5, "shrinkA": 0}
-                style = {"size": 8, "color": color, "ha": "center", "va": "center"}
+                style: dict[str, Any] = {"size": 8, "color": color, "ha": "center", "va": "center"}
                 far = math.hypot(right, up) > 12
                 axes.annotate(
                     text,

@@ -49,7 +49,7 @@ def bars_of(
     groups |= _likeliest(lattice, mass, np.flatnonzero(candidates), most)
     placed = _stacked(_merged(lattice, groups, set(best.tolist()), set(correct.tolist())))
     arcs = np.array([bar.arc for bar, _ in placed], int)
-    costs = [lattice.acoustic, lattice.graph, *[lattice.language] * (lattice.language is not None)]
+    costs = [lattice.acoustic, lattice.graph, *([] if lattice.language is None else [lattice.language])]
     columns = seconds[lattice.sources[arcs]], seconds[lattice.targets[arcs]], lattice.labels[arcs]
     facts = zip(
         *(column.tolist() for column in columns), np.transpose([part[arcs] for part in costs]), strict=True

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,9 @@ def _by_pieces(
     owners = np.searchsorted(starts, [(word.start + word.end) / 2 for word in heard])
     ends = np.searchsorted(owners, np.arange(len(pieces) + 1))
     parts = divided(said, [[word.word for word in heard[first:end]] for first, end in pairwise(ends)])
-    paths, numbers, errors, length = [], [], 0, 0
+    paths: list[Any] = []
+    numbers: list[Any] = []
+    errors = length = 0
     for (first, piece), part in zip(pieces, parts, strict=True):
         match = pattern(said[part]).match(piece, units)
         paths += [[first - 1], first + match.path]  # The joint comes first.

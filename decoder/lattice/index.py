@@ -112,7 +112,8 @@ def _stamps(member: Path) -> str:
 
 
 def _built(collection: Collection, members: Sequence[Path], scale: float | None) -> store.Stored:
-    chain, spotter, ids, sources = ChainBuilder(), SpotterBuilder(), [], {}
+    chain, spotter, ids = ChainBuilder(), SpotterBuilder(), []
+    sources: dict[tuple, None] = {}
     known = len(collection.errors)
 
     def add(entry: Entry) -> None:

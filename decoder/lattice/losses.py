@@ -1,7 +1,7 @@
 """Where the right words were lost: for each word of a reference, the first stage that lacks it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,8 @@ def find_losses(
         else closest_in_words(lattice, said, pronunciations or {}, heard)
         for lattice in lattices
     ]
-    verdicts = [(one.stage, match) for one, match in zip(lattices, matches, strict=True) if match]
+    pairs = zip(lattices, matches, strict=True)
+    verdicts: list[tuple[str, Any]] = [(one.stage, match) for one, match in pairs if match]
     on_best = closest_in_words(best, said, {}, heard)
     verdicts += [(OUTRANKED, on_best), (CORRECT, None)]
     # The number of the last verdict that has each word, and then the whole reference, plus one.

@@ -129,7 +129,9 @@ class Stream:
         scorer, rate = self._engine.scorer, self._engine.scorer.sample_rate
         first = max(self._start * scorer.hop - round(MARGIN * rate), 0)
         last = (self._start + self._search.num_frames) * scorer.hop
-        whole = self._samples[0] if len(self._samples) == 1 else np.concatenate(self._samples or [[]])
+        whole = (
+            self._samples[0] if len(self._samples) == 1 else np.concatenate(self._samples or [np.zeros(0)])
+        )
         self._samples, self._dropped = [whole[first - self._dropped :]], first
         return self._engine.believed(phrase, self._samples[0][: last - first], first / rate)
 

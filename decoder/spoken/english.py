@@ -180,8 +180,8 @@ def _time(found: re.Match[str]) -> Reading:
         return either((hours, ending, half or ""), named)
 
     def part(minutes: int) -> Reading:
-        named = {15: (either("a", ""), "quarter"), 30: "half"}.get(minutes)
-        return either(named, (cardinal(minutes), either("", "minutes")))
+        named: dict[int, Reading] = {15: (either("a", ""), "quarter"), 30: "half"}
+        return either(named.get(minutes), (cardinal(minutes), either("", "minutes")))
 
     past = part(minute), either("past", "after"), clock
     until = (part(60 - minute), "to", following) if minute > 30 else None

@@ -118,7 +118,7 @@ def _load(read: Callable[[], Iterable[Pronunciation]], key: str | None) -> _Mode
     labels = defaultdict(list)
     for label, (letter, _) in enumerate(stored.meta["graphones"], 1):
         labels[letter].append(label)
-    sounds = [[], *(sound for _, sound in stored.meta["graphones"])]
+    sounds: list[list] = [[], *(sound for _, sound in stored.meta["graphones"])]
     return _Model(unpack_machine(stored.meta, stored.arrays), dict(labels), sounds)
 
 

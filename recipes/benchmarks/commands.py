@@ -11,6 +11,7 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,8 @@ def own_sentences(model: str, corpus: Path) -> str:
     """A grammar of exactly the corpus's sentences, with its rivals and without."""
     utterances, rows = read_corpus(corpus)[:130], []
     said = {utterance.id: (utterance.text or "").lower() for utterance in utterances}
-    for name, settings in ("with rivals", {}), ("rejection=inf", {"rejection": math.inf}):
+    variants: dict[str, dict[str, Any]] = {"with rivals": {}, "rejection=inf": {"rejection": math.inf}}
+    for name, settings in variants.items():
         recognizer = Recognizer.load(model, grammar=sorted(set(said.values())), **settings)
         found = {
             u.id: recognizer.transcribe(u.samples(RATE), sample_rate=RATE, confidence=False)

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 import onnx
@@ -177,7 +178,7 @@ def main() -> None:
         network.fit_bands(corpus[:_HELD_OUT])
         if options.start:
             network.start_from(options.start)
-        course = PlainCourse(corpus[_HELD_OUT:], corpus[:_HELD_OUT], options.epochs)
+        course: Any = PlainCourse(corpus[_HELD_OUT:], corpus[:_HELD_OUT], options.epochs)
         Learner(network, Ctc(), options.out / "checkpoint").learn(course, options.jobs)
         export(network.cpu(), options.out)
 

@@ -71,7 +71,7 @@ def measure(
     for name in systems:
         speed = f"{clock['PocketSphinx'] / clock[name]:.1f}" if "PocketSphinx" in systems else ""
         found = score(said, heard[name], speakers={one.id: one.speaker or one.id for one in utterances})
-        errors = f"{found.wer:.1f}", "{:.1f} to {:.1f}".format(*found.interval)
+        errors = f"{found.wer:.1f}", "{:.1f} to {:.1f}".format(*found.interval or [found.wer] * 2)
         rows.append([name, *errors, f"{1000 * clock[name] / seconds:.1f}", speed])
     return table([title, "WER %", "95% interval", "ms a second", "speed"], rows) + "\n"
 

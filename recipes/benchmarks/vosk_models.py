@@ -40,7 +40,7 @@ def vosk_listener(model: Path) -> Listener:
 def our_listener(model: Path, system: str) -> Listener:
     from decoder import Recognizer
 
-    recognizer = Recognizer.load(model, **({"order": "staged"} if "staged" in system else {}))
+    recognizer = Recognizer.load(model, order="staged") if "staged" in system else Recognizer.load(model)
 
     def listen(samples: np.ndarray) -> str:
         if system != "stream":

@@ -11,6 +11,7 @@ from decoder import InputError, Recognizer
 from decoder.corpus import read_corpus
 from decoder.corpus.journal import Journal
 from decoder.corpus.transcription import Request, Transcription
+from decoder.recognition.dump import Dump
 from tests.corpus import fox
 
 
@@ -88,7 +89,7 @@ def test_only_results_of_the_same_settings_and_audio_are_reused(tmp_path):
     usual, other, request = fox.recognizer(), Recognizer.load(**fox.FILES, beam=9.5), Request(nbest=2)
     assert [resumed(each, request) for each in (usual, other, usual)] == [0, 0, 3]
     assert results[2] == results[0]
-    request = Request(lattices=tmp_path / "lattices")
+    request = Request(lattices=Dump(tmp_path / "lattices"))
     assert [resumed(usual, request), resumed(usual, request)] == [0, 3]
     (tmp_path / "lattices").rename(tmp_path / "moved")
     assert resumed(usual, request) == 0

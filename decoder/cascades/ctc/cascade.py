@@ -129,7 +129,7 @@ class CtcCascade(DecodingCascade):
         """D: the lexicon's own machine, the loop that spells words out, and the gap that a word owes."""
         tokens, pauses = self.tokens, self._pauses | self._punctuation
         plain = self.lexicon.machine(pauses, penalty=self._penalty, auxiliary=auxiliary)
-        after, opened, inside = plain.num_states + np.arange(3)
+        after, opened, inside = range(plain.num_states, plain.num_states + 3)
         after *= tokens.needs_gap
         sources = plain.sources
         ends_word = (plain.targets == 0) & ((sources > 0) | (plain.outputs > 0))
@@ -169,7 +169,7 @@ class CtcCascade(DecodingCascade):
         tokens = self.tokens
         firsts, followers = np.array(tokens.firsts, int), np.array(tokens.followers, int)
         lasts, unfinished = list(tokens.lasts), list(tokens.unfinished) if len(followers) else []
-        bare = followers if tokens.marks and tokens.marks.of_bytes else []
+        bare = followers if tokens.marks and tokens.marks.of_bytes else followers[:0]
         for source, target, place, columns in (
             (opened, after, SINGLE, firsts[np.isin(firsts, lasts)]),
             (opened, inside, BEGINS, firsts[np.isin(firsts, unfinished)]),

@@ -106,7 +106,9 @@ class _Site:
             "total": _counts(errors) | {"interval": scored.interval} if said else None,
             "kinds": [errors.substitutions, errors.deletions, errors.insertions],
             "speakers": [{"speaker": name} | _counts(own) for name, own in scored.by_speaker.items()],
-            "confusions": [[*pair, places[tuple(pair)]] for *pair, _ in scored.confusions[:_CONFUSIONS]],
+            "confusions": [
+                [said, heard, places[said, heard]] for said, heard, _ in scored.confusions[:_CONFUSIONS]
+            ],
             "fates": [CORRECT, UNKNOWN_WORD, *self._stages, OUTRANKED],
         }
 

@@ -15,6 +15,7 @@ from decoder._base.progress import progress
 from decoder._base.text import read_fields
 from decoder.errors import DecoderError, InputError
 from decoder.fst import Machine, Symbols, read_machine, read_symbols
+from decoder.fst.assembly import assembled
 from decoder.language import NGram
 from decoder.language.grammar import acceptor_grammar
 from decoder.language.recovery import recover_ngram
@@ -79,7 +80,8 @@ def recover_lexicon(
 
     stored = cached("lexicon", key, build)
     *arrays, names, seen = stored.arrays.values()
-    return Recovered(Spellings(*arrays, *stored.meta["pauses"]), names, seen, stored.meta["loop_scale"])
+    spellings = Spellings._make([*arrays, *stored.meta["pauses"]])
+    return Recovered(spellings, names, seen, stored.meta["loop_scale"])
 
 
 def recover_language(path: Path, words: Path | None) -> NGram | Machine:
@@ -147,7 +149,7 @@ def _listed(path: Path) -> Machine:
             )
     if not arcs:
         raise ValueError("it is empty")
-    return Machine.from_arcs(*zip(*arcs, strict=True), np.append(0, np.full(len(arcs), np.inf)))
+    return assembled([tuple(zip(*arcs, strict=True))], np.append(0, np.full(len(arcs), np.inf)))
 
 
 def _of_hcl(path: Path, grammar: Path, words: Path | None, transitions: Transitions) -> Recovered:

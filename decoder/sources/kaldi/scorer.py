@@ -81,7 +81,9 @@ class KaldiScorer(Scorer):
         return own
 
     def _moments(self, utterances: list[np.ndarray]) -> Profile:
-        if not (self._settings.speaker_mean and self.normalization.by_speaker and sum(map(len, utterances))):
+        if not (
+            self._settings.speaker_mean and self.normalization.by_speaker and any(len(u) for u in utterances)
+        ):
             return Profile()
         frames = np.concatenate(utterances)
         return Profile(frames.mean(axis=0, dtype=float), deviation=frames.std(axis=0, dtype=float))

@@ -109,7 +109,8 @@ class _Live:
         self._step, self._ahead, self._back = map(scorer.whole_frames, (STEP, LOOK_AHEAD, LOOK_BACK))
 
     def feed(self, samples: np.ndarray) -> list[np.ndarray]:
-        self._held, blocks = np.concatenate([self._held, samples]), []
+        self._held = np.concatenate([self._held, samples])
+        blocks: list[np.ndarray] = []
         while len(self._held) >= self._step + self._ahead:
             own, self._held = self._held[: self._step], self._held[self._step :]
             blocks += self._blocks(Piece(0.0, own, self._before, self._held[: self._ahead]))

@@ -93,7 +93,7 @@ class Augmenter:
         return self._random.random() < share
 
     def _stretch(self, bank: Sequence[np.ndarray], length: int) -> np.ndarray:
-        sound = bank[self._random.integers(len(bank))]
+        sound = bank[int(self._random.integers(len(bank)))]
         return np.resize(np.roll(sound, self._random.integers(len(sound))), length)
 
     def _filler(self, length: int) -> np.ndarray:

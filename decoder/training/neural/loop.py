@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -107,7 +107,7 @@ class Learner:
         self._checkpoint = checkpoint
         hidden, self._parameters = network.hidden_matrices(), [*network.parameters(), *objective.parameters()]
         self._optimizers = optimizers(hidden, [p for p in self._parameters if p not in set(hidden)])
-        self._parts = [network, objective, *self._optimizers]
+        self._parts: list[Any] = [network, objective, *self._optimizers]
         self.rounds, self._steps, self._first_loss = 0, 0, math.inf
         if checkpoint.exists():
             self._restore()

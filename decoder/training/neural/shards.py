@@ -47,7 +47,8 @@ class Shard:
         dictionary = labeller.pronouncer.dictionary
         scripts = [Script.of(utterance.text or "", dictionary) for utterance, _ in self.examples]
         graphs = labeller.pronouncer.graphs(word for script in scripts for word in script.vocabulary())
-        arrays, segments, faults = {}, {}, {}
+        arrays: dict[str, np.ndarray] = {}
+        segments, faults = {}, {}
         for number, (utterance, _) in enumerate(self.examples):
             try:
                 samples = utterance.samples(rate)
