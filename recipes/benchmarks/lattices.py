@@ -55,7 +55,7 @@ class Benchmark:
         return table(["order", "WER %", "CPU s", "less its start, ms a second", "peak MB"], rows)
 
     def long(self) -> str:
-        """The first ten minutes as one recording, with its reference. `staged` also writes brief lattices."""
+        """The first ten minutes as one recording, with its reference. The last row writes brief lattices."""
         clips, texts, folder = [], [], self.out / "long"
         for one in itertools.takewhile(lambda _: sum(map(len, clips)) < 600 * RATE, self.utterances):
             clips.append(one.samples(RATE))
@@ -67,7 +67,8 @@ class Benchmark:
         given, dump = ({"long": " ".join(texts)}, sum(map(len, clips)) / RATE), self.out / "long-lattices"
         rows = [
             self._timed(folder, "lazy", *given),
-            self._timed(folder, "staged", *given, "--lattices", dump),
+            self._timed(folder, "staged", *given),
+            ["staged, with lattices", *self._timed(folder, "staged", *given, "--lattices", dump)[1:]],
         ]
         return table(["order", "WER %", "CPU s", "less its start, ms a second", "peak MB"], rows)
 
