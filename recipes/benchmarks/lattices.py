@@ -56,15 +56,21 @@ class Benchmark:
 
     def long(self) -> str:
         """The first ten minutes as one recording, with its reference. The last row writes brief lattices."""
-        clips, texts, folder = [], [], self.out / "long"
-        for one in itertools.takewhile(lambda _: sum(map(len, clips)) < 600 * RATE, self.utterances):
+        clips: list[np.ndarray] = []
+        texts, folder = [], self.out / "long"
+        for one in itertools.takewhile(
+            lambda _: sum(len(clip) for clip in clips) < 600 * RATE, self.utterances
+        ):
             clips.append(one.samples(RATE))
             texts.append(self.texts[one.id])
         folder.mkdir(exist_ok=True)
         soundfile.write(folder / "long.flac", np.concatenate(clips), RATE)
         (folder / "wav.scp").write_text(f"long {(folder / 'long.flac').absolute()}\n")
         (folder / "text").write_text(f"long {' '.join(texts)}\n")
-        given, dump = ({"long": " ".join(texts)}, sum(map(len, clips)) / RATE), self.out / "long-lattices"
+        given, dump = (
+            ({"long": " ".join(texts)}, sum(len(clip) for clip in clips) / RATE),
+            self.out / "long-lattices",
+        )
         rows = [
             self._timed(folder, "lazy", *given),
             self._timed(folder, "staged", *given),
@@ -84,7 +90,8 @@ class Benchmark:
                     for piece in pieces:
                         writer.add(piece)
                     writer.write(one.id, audio=one.audio, speaker=one.speaker)
-        rows, fates = [], defaultdict(list)
+        rows = []
+        fates: dict[str, list[str]] = defaultdict(list)
         for detail in ("brief", "full"):
             arcs = np.zeros(len(engine.pipeline.stages))
             for stages in map(read_stages, sorted((self.out / detail).iterdir())):

@@ -75,7 +75,7 @@ def test_a_brief_lattice_has_what_lies_under_the_last_one(monkeypatch):
     for lattice in (random_phones(seed, 4) for seed in range(80)):
         small = briefs.brief(lattice, last, None, PRONUNCIATIONS)
         whole, part = ({sounds(one, path) for path in paths(one)} for one in (lattice, small))
-        assert part >= whole & timed and len(part) <= len(spoken) + 3
+        assert part >= whole & timed and len(part) < len(whole)
         count += len(whole & timed)
     assert count > 10
 
