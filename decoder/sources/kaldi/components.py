@@ -74,7 +74,7 @@ def _pass_over(reader: Reader) -> None:
 
 
 def _affine(net: Builder, value: Value, fields: Fields) -> Value:
-    weights = np.atleast_2d(fields.get("LinearParams", fields.get("Params")))
+    weights = np.atleast_2d(fields["LinearParams" if "LinearParams" in fields else "Params"])
     bias = fields.get("BiasParams", ())
     return net.affine(net.splice(value, fields.get("TimeOffsets", [0])), weights, bias if len(bias) else None)
 

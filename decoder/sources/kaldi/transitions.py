@@ -105,7 +105,7 @@ def _binary_topologies(reader: Reader) -> dict[int, Topology]:
 
 
 def _text_topologies(reader: Reader) -> dict[int, Topology]:
-    topologies = {}
+    topologies: dict[int, Topology] = {}
     while reader.takes("<TopologyEntry>"):
         reader.expect("<ForPhones>")
         phones = [int(token) for token in iter(reader.token, "</ForPhones>")]

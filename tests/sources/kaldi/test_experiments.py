@@ -134,7 +134,7 @@ def test_a_graphs_folder_is_a_model_and_its_own_lexicon_serves(root, copied):
         ("tree", "tree: is not the tree of final.mdl"),
         ("graph/HCLG.fst", "HCLG.fst: reads other transitions"),
         ("graph/num_pdfs", "graph: was built for another model"),
-        ("final.mdl", "was built for another model"),
+        ("final.mdl", "gives 13 features, which do not fit .*final.mdl"),
     ],
 )
 def test_a_file_of_another_system_is_refused(root, copied, name, message):
