@@ -1,6 +1,6 @@
 """Speech recognition as a cascade of weighted finite-state machines.
 
-    Recognizer.load("en-us").transcribe("talk.wav").text
+    Recognizer.load().transcribe("talk.wav").text
 
 Names are imported when first used, so that the command starts quickly.
 """

@@ -26,7 +26,7 @@ from decoder.training.schedule import Options
 log = logging.getLogger(__name__)
 
 _SHARDS_FOR_CODEWORDS = 10
-_HOURS_TO_HEAR = 30  # By default a small corpus is gone through until the network has heard so much.
+_HOURS_TO_HEAR = 100  # By default a small corpus is gone through until the network has heard so much.
 _FEWEST_EPOCHS, _MOST_EPOCHS = 10, 60
 
 
