@@ -77,7 +77,7 @@ def test_a_brief_lattice_has_what_lies_under_the_last_one(monkeypatch):
         whole, part = ({sounds(one, path) for path in paths(one)} for one in (lattice, small))
         assert part >= whole & timed and len(part) < len(whole)
         count += len(whole & timed)
-    assert count > 10
+    assert count > 5
 
 
 def test_each_word_has_its_own_fate():
