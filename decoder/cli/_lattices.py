@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from decoder._base.columns import in_columns
 from decoder.cli._groups import with_group
 from decoder.cli._options import Encoding, option
 
@@ -56,14 +57,8 @@ def report(rows: list[dict[str, Any]], as_json: bool) -> None:
             print(json.dumps(row, ensure_ascii=False))
     elif rows:
         table = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        sides = [str.ljust if isinstance(value, str) else str.rjust for value in rows[0].values()]
-        for line in table:
-            print(
-                "  ".join(
-                    side(cell, width) for side, cell, width in zip(sides, line, widths, strict=True)
-                ).rstrip()
-            )
+        texts = [number for number, value in enumerate(rows[0].values()) if isinstance(value, str)]
+        print(*in_columns(table, left=texts), sep="\n")
 
 
 def _cell(value: Any) -> str:

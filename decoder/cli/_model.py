@@ -64,9 +64,6 @@ def _load_options(
     )
 
 
-SCORE_OPTIONS = ("tokens", "blank", "frame_rate", "graph", "symbols", "transitions")
-
-
 def with_model_options(
     *, without: tuple[str, ...] = (), model: str = DEFAULT_MODEL
 ) -> Callable[[Command], Command]:

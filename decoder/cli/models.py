@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from decoder._base.columns import in_columns
 from decoder.cli._options import option
 from decoder.errors import DecoderError, InputError
 
@@ -91,7 +92,5 @@ def _get(
 
 
 def _print_rows(rows: Iterable[Sequence[str]]) -> None:
-    table = list(rows)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    for line in in_columns(rows):
+        print(line)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from decoder._base.columns import in_columns
 from decoder._base.text import fold
 from decoder.cli._messages import some
 from decoder.cli._options import Encoding, Json, option
@@ -168,19 +169,11 @@ def _tables(result: "Score", unit: _Unit, top: int) -> Iterator[str]:
             ["speaker", f"{unit.rate.upper()} %", unit.plural, "substitutions", "deletions", "insertions"]
         ]
         rows += [[name, f"{own.wer:.2f}", *map(str, asdict(own).values())] for name, own in speakers[:top]]
-        yield from _table(rows, names=1)
+        yield from ["", *in_columns(rows, left=[0])]
         if len(speakers) > top:
             yield f"and {len(speakers) - top} more, with rates no higher; see --top"
     if pairs := [[said, heard, str(count)] for said, heard, count in result.confusions[:top] if count > 1]:
-        yield from _table([["said", "heard", "times"], *pairs], names=2)
-
-
-def _table(rows: list[list[str]], *, names: int) -> Iterator[str]:
-    """A blank line and the rows. The first `names` columns are set left, and the numbers right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    yield ""
-    for row in rows:
-        yield "  ".join((cell.ljust if n < names else cell.rjust)(widths[n]) for n, cell in enumerate(row))
+        yield from ["", *in_columns([["said", "heard", "times"], *pairs], left=[0, 1])]
 
 
 def _warn(ids: Sequence[str], problem: str) -> None:

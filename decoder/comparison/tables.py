@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+from decoder._base.columns import in_columns
 from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.findings import conclusion, notes
 from decoder.comparison.results import FATES, Row
@@ -77,10 +78,7 @@ def _shown(value: float | None, style: str) -> str:
 
 def as_text(rows: Sequence[Row]) -> str:
     blocks = ["\n".join(conclusion(rows))]
-    for title, lines in tables(rows):
-        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-        padded = ("  ".join([order.ljust(first), *map(str.rjust, cells, widths)]) for order, *cells in lines)
-        blocks.append("\n".join([title, *padded]))
+    blocks += ["\n".join([title, *in_columns(lines, left=[0])]) for title, lines in tables(rows)]
     return "\n\n".join(filter(None, [*blocks, "\n".join(notes(rows))]))
 
 

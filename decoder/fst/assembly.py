@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder._base.ranges import members_of
 from decoder.fst.machine import Machine
 
 
@@ -32,6 +33,4 @@ def extended(machine: Machine, groups: Iterable[tuple], num_new_states: int = 0)
 def arcs_leaving(machine: Machine, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All the arcs that leave these states: for each, its state's index in `states`, and its own number."""
     firsts = machine.offsets[states]
-    degrees = machine.offsets[states + 1] - firsts
-    owners = np.repeat(np.arange(len(states), dtype=np.int32), degrees)
-    return owners, np.arange(len(owners)) + (firsts - (np.cumsum(degrees) - degrees))[owners]
+    return members_of(firsts, machine.offsets[states + 1] - firsts)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from decoder._base.ranges import equal_pairs
 from decoder.lattice.closest import closest_in_phones, closest_in_words
 from decoder.lattice.lattice import Lattice
-from decoder.lattice.ranges import equal_pairs
 from decoder.lattice.units import Pronunciations, Unit, has_phones, spellings, units_of
 from decoder.lattice.weights import arcs_within, prune
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decoder._base import store
+from decoder._base.ranges import equal_pairs
 from decoder.lattice.lattice import Lattice
-from decoder.lattice.ranges import equal_pairs
 from decoder.lattice.units import units_of
 from decoder.lattice.weights import posteriors
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from decoder._base import store
 from decoder._base.jit import tight
+from decoder._base.ranges import members_of
 from decoder.lattice.lattice import Lattice
 from decoder.lattice.phrases import Spans
 from decoder.lattice.units import units_of
@@ -80,8 +81,8 @@ def _by_step(lattice: Lattice, phones: np.ndarray, width: int) -> tuple[np.ndarr
     starts, ends = frames[lattice.sources], frames[lattice.targets]
     arcs = np.flatnonzero((mass > 1e-6) & (ends > starts))
     counts = (ends[arcs] - 1) // width - starts[arcs] // width + 1
-    arcs, before = np.repeat(arcs, counts), np.repeat(np.cumsum(counts) - counts, counts)
-    steps = starts[arcs] // width + np.arange(len(arcs)) - before
+    owners, steps = members_of(starts[arcs] // width, counts)
+    arcs = arcs[owners]
     shares = (np.minimum(ends[arcs], (steps + 1) * width) - np.maximum(starts[arcs], steps * width)) / width
     keys, groups = np.unique(phones[arcs] << 32 | steps, return_inverse=True)
     return keys >> 32, keys & 0xFFFFFFFF, np.bincount(groups, mass[arcs] * shares)

@@ -29,7 +29,7 @@ FOLDS = (
 """Characters that count as another. The full-width comma parts clauses, and never a number's digits."""
 
 Arcs = tuple[ArrayLike, ...]
-"""LoadOptions, targets, labels and costs of some arcs. A single value stands for them all."""
+"""Sources, targets, labels and costs of some arcs. A single value stands for them all."""
 
 _SCRIPTS = range(0x3400), range(0xA000, 0xD800), range(0xFB00, 0x20000), range(0xE0000, 0xE01F0)
 

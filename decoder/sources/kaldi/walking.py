@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoder._base.ranges import members_of
 from decoder.fst.machine import offsets_of
 
 MAX_PATHS = 200_000_000
@@ -104,8 +105,7 @@ def _rows(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray
     counts = offsets[rows + 1] - offsets[rows]
     if counts.sum(dtype=np.int64) > MAX_PATHS:
         raise ValueError("it has too many paths")
-    owners = np.repeat(np.arange(len(rows), dtype=np.int32), counts)
-    return np.arange(len(owners)) + (offsets[rows] - np.cumsum(counts) + counts)[owners], owners
+    return members_of(offsets[rows], counts)[::-1]
 
 
 def _distances(graph: PhoneGraph, usable: np.ndarray) -> np.ndarray:
