@@ -12,6 +12,7 @@ from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
 from decoder.corpus.journal import Journal
 from decoder.corpus.transcription import Request, Transcription
 from decoder.language import read_ngram
+from decoder.recognition.recognizer import engine_of
 from decoder.recognition.transcript import joined
 from decoder.sources.folder import UNFINISHED, find_model, save_settings
 from decoder.sources.gaussian.source import read_model
@@ -205,7 +206,8 @@ def test_speakers_are_used_whatever_the_jobs_and_the_resuming(models, held_out, 
 
     for stop, listed in ((True, utterances[1:]), (True, utterances), (False, utterances)):
         journal = Journal(tmp_path / "run.resume")
-        run = Transcription(recognizer, listed, Request(), on_error=pytest.fail, journal=journal, jobs=3)
+        engine = engine_of(recognizer)
+        run = Transcription(engine, listed, Request(), on_error=pytest.fail, journal=journal, jobs=3)
         results = {u.id: joined(pieces) for u, pieces in itertools.islice(run, 2 if stop else None)}
         journal.close(keep=True)
     assert run.tally.resumed_seconds > 0
