@@ -4,7 +4,7 @@ import copy
 import logging
 from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -92,8 +92,10 @@ class DecodingCascade:
     def for_grammar(self, grammar: Grammar) -> Self:
         """The cascade of a user's grammar, which is the `language` that it was made with."""
         changed = copy.copy(self)
-        changed.grammar, changed._read_language = grammar, grammar.machine
-        changed.key = self.key and digest(self.key, grammar.digest, self.settings.phone_cost)
+        changed.grammar, changed._read_language = grammar, partial(grammar.machine, self.settings.empty_cost)
+        changed.key = self.key and digest(
+            self.key, grammar.digest, self.settings.phone_cost, self.settings.empty_cost
+        )
         return changed
 
     def completed(self, additions: Additions, known: Container[str] = ()) -> tuple[Additions, list[str]]:

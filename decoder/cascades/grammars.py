@@ -31,7 +31,6 @@ from decoder.spoken.tokens import UNKNOWN_MARKS
 OTHER = "[unk]"
 """The word that stands for any other speech."""
 
-_SILENCE_COST = 3.0  # For saying nothing. If that were free, it would beat a short word in a noisy clip.
 _UNFINISHED_COST = 4.0
 _MOST_NEIGHBOURS = 40  # So many words are tried on each side of a numeral.
 _MOST_PAIRS = 5_000_000  # In a grammar with more pairs of arcs in a row, each word is read on its own.
@@ -63,8 +62,8 @@ class Grammar:
             states = np.unique(machine.targets[arcs[machine.inputs[arcs] == label]])
         return bool(len(states)) and not np.isfinite(machine.finals[states]).any()
 
-    def machine(self) -> Machine:
-        """M."""
+    def machine(self, empty_cost: float) -> Machine:
+        """M, in which no words at all cost `empty_cost`."""
         own = self._sentences
         if not self.has_rivals:
             return own
@@ -72,7 +71,8 @@ class Grammar:
         start, end, other = own.num_states, own.num_states + 1, words.index(OTHER)
         arcs = [(own.sources, own.targets, own.inputs, own.inputs, own.weights)]
         rivals = (start, [own.start, end], [0, other], [0, other], 0.0)
-        finals = np.append(np.where(np.isinf(own.finals), _UNFINISHED_COST, own.finals), [_SILENCE_COST, 0])
+        finals = np.append(np.where(np.isinf(own.finals), _UNFINISHED_COST, own.finals), [empty_cost, 0])
+        finals[own.start] = own.finals[own.start]
         machine = assembled([*arcs, rivals], finals, start=start, input_symbols=words, output_symbols=words)
         return finish(machine) if other in own.inputs else sort_arcs(remove_epsilons(machine))
 
@@ -87,7 +87,7 @@ class Grammar:
         for word, reading in self._readings(dictionary):
             ways = [
                 way._replace(word=word)
-                for way in own.get(fold(word)) or own.get(fold(trimmed(word, "'")), ())
+                for way in own.get(fold(word)) or own.get(fold(trimmed(word, "'"))) or []
             ]
             if reading is None and not ways and (reading := dictionary.reading(word)) is not None:
                 guessed += dictionary.spelled_out(word, reading, 1)

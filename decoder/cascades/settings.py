@@ -56,6 +56,8 @@ class Settings:
     """What a word that was added to an n-gram model costs, as a unigram."""
     phone_cost: float = _setting(2.7, 0, 1e3)
     """With a grammar, what each phone of other speech costs. Lower values reject more."""
+    empty_cost: float = _setting(0.0, 0, 1e3)
+    """With a grammar, what hearing nothing costs. It suits a model that takes faint words for silence."""
     rejection: float = _setting(math.inf)
     allowance: float = _setting(4.0)
     """A result is withheld if the unscaled acoustic cost of some stretch of it exceeds that of each frame's
