@@ -115,7 +115,15 @@ class CtcSource(Source):
     """A source whose scores are those of a CTC model's tokens. It needs neither a lexicon nor an M."""
 
     defaults = CTC_SETTINGS
-    for_grammars: Mapping[str, Any] = {"order": "integrated", "beam": 60, "rejection": 25, "allowance": 0.3}
+    for_grammars: Mapping[str, Any] = {
+        "order": "integrated",
+        "lm_weight": 0.5,
+        "word_penalty": -3,
+        "posterior_scale": 0.5,
+        "beam": 60,
+        "rejection": 25,
+        "allowance": 0.3,
+    }
     # At this weight a text misfits where it costs 1.6 nats a frame more than the best tokens.
     for_alignment: Mapping[str, Any] = {"lm_weight": 2.0, "word_penalty": 0, "spelling_cost": np.inf}
 

@@ -64,8 +64,10 @@ def main() -> None:
     matrices = dict(np.load(options.out / "matrices.npz"))
     ours, free = Recognizer.load(lm="en-us", **load), Recognizer.load(**load)
     prepare_peers(load["tokens"], ours.settings, options.out)
+    narrow = Recognizer.load(lm="en-us", beam=7.5, **load)
     decoders = {
         "decoder": lambda scores: ours.transcribe(scores, confidence=False).text,
+        "decoder, beam 7.5": lambda scores: narrow.transcribe(scores, confidence=False).text,
         "decoder, with confidences": lambda scores: ours.transcribe(scores).text,
         "best token string": lambda scores: free.transcribe(scores, confidence=False).text,
     }

@@ -29,15 +29,15 @@ from decoder.lexicon.transducer import Lexicon
 from decoder.spoken.dictionary import Dictionary, Spellings
 
 CTC_SETTINGS = Settings(
-    lm_weight=0.5,
-    word_penalty=-3.0,
-    beam=20.0,
+    lm_weight=0.7,
+    word_penalty=-1.0,
+    beam=14.0,
     max_active=2000,
     history_beam=12.0,
     lookahead=0,
-    lattice_beam=16.0,
-    stage_beam=20.0,
-    posterior_scale=0.5,
+    lattice_beam=12.0,
+    stage_beam=14.0,
+    posterior_scale=0.7,
     phone_cost=3.5,
 )
 """The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""

@@ -1,0 +1,55 @@
+"""A CTC model in ONNX on long recordings: their memory, and their errors beside those of separate files.
+
+    python -m recipes.benchmarks.ctc_long MODEL CORPUS
+
+The corpus's utterances are joined, over and over, into recordings of five minutes and of an hour.
+"""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import soundfile
+
+from decoder import Recognizer
+from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
+from recipes._measure import run_decoder, table
+
+RATE = 16000
+
+
+def write_joined(corpus: list[Utterance], minutes: float, path: Path) -> list[Utterance]:
+    """Returns the utterances that the recording has."""
+    taken = []
+    with soundfile.SoundFile(path, "w", RATE, 1) as file:
+        for utterance in itertools.cycle(corpus):
+            if file.frames >= 60 * minutes * RATE:
+                break
+            file.write(utterance.samples(RATE))
+            taken.append(utterance)
+    return taken
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("model", type=Path)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("exp/ctc_long"))
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    corpus, audio, rows = read_corpus(options.corpus), options.out / "long.wav", []
+    results = transcribe_corpus(Recognizer.load(options.model, lm="en-us"), corpus, confidence=False, jobs=1)
+    apart = {utterance.id: transcript.text for utterance, transcript in results}
+    for minutes in (5, 60):
+        taken = write_joined(corpus, minutes, audio)
+        cost = run_decoder("transcribe", audio, "--model", options.model, "--lm", "en-us", "-j1")
+        said = {"long": " ".join(utterance.text or "" for utterance in taken)}
+        texts = cost.output.partition(" ")[2], " ".join(apart[utterance.id] for utterance in taken)
+        rates = [f"{score(said, {'long': text}).wer:.1f}" for text in texts]
+        rows.append([minutes, f"{cost.megabytes:.0f}", *rates])
+    audio.unlink()
+    print(table(["minutes", "peak MB", "WER %", "WER % of the separate files"], rows))
+
+
+if __name__ == "__main__":
+    main()
