@@ -9,9 +9,10 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from decoder.spoken.characters import with_sets_spaced
+
 log = logging.getLogger(__name__)
 
-_CLOSE_SET = re.compile(r"(?<!\S)\{[^{}]*/[^{}]*\}(?!\S)")
 _OPTIONAL = re.compile(r"\(([^()]+)\)")
 
 
@@ -46,7 +47,7 @@ class Wording:
 
 def parse_markup(text: str, *, characters: bool = False) -> Wording:
     """With `characters`, each character is a word of its own, and spaces are left out."""
-    tokens = _CLOSE_SET.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text).split()
+    tokens = with_sets_spaced(text).split()
     has_sets = _is_balanced(tokens)
     if not has_sets:
         log.warning("the braces in %.60r do not pair up, so they are scored as words", text)

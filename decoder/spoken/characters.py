@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+ALTERNATIVES = re.compile(r"(?<!\S)\{[^{}]*/[^{}]*\}(?!\S)")
+"""A set of alternatives in sclite's markup, such as `{um/uh}`."""
 _NOTE = re.compile(r"\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\+\+.+\+\+")
 
 
@@ -14,6 +16,11 @@ def is_letter(character: str) -> bool:
 def is_note(word: str) -> bool:
     """Whether it names an event rather than being a word, as `[laughs]` and `<unk>` do."""
     return word[:1] in "[<{+" and bool(_NOTE.fullmatch(word))
+
+
+def with_sets_spaced(text: str) -> str:
+    """With spaces around the braces and slashes of each set of `ALTERNATIVES`."""
+    return ALTERNATIVES.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text)
 
 
 def trimmed(word: str, keeping: str = "") -> str:

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from decoder._base.text import fold, unaccented
 from decoder.spoken.abbreviations import SAID
-from decoder.spoken.characters import is_letter, is_note, parts_of, trimmed
+from decoder.spoken.characters import ALTERNATIVES, is_letter, is_note, parts_of, trimmed, with_sets_spaced
 from decoder.spoken.english import plain_word, reading_of
 from decoder.spoken.readings import Either, Reading, either, phrases, restricted
 from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
@@ -15,7 +15,6 @@ from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
 _SAMPLE = 1000  # Lines that tell a text's language and letter case.
 _FOREIGN_SHARE = 0.05
 _NAME = re.compile(r"[^\W\d]\w*")  # Such as AH0 or new_york.
-_SET = re.compile(r"(?<!\S)\{[^{}]*/[^{}]*\}(?!\S)")
 _OPTIONAL = re.compile(r"(?<!\S)(\([^\s()\d]+\))(?!\S)")
 _SET_OR_OPTIONAL = re.compile(r"(?<!\S)([{/}@]|\([^\s()\d]+\))(?!\S)")
 
@@ -89,8 +88,8 @@ def with_alternatives(text: str, *, english: bool, plain_too: bool) -> str:
             readings.append(reading if plain is None else either(fold(str(reading)), plain))
         return _markup(tuple(readings))
 
-    if _SET.search(text):
-        parts = _SET_OR_OPTIONAL.split(_SET.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text))
+    if ALTERNATIVES.search(text):
+        parts = _SET_OR_OPTIONAL.split(with_sets_spaced(text))
     else:
         parts = _OPTIONAL.split(text)
     parts[::2] = map(marked, parts[::2])
