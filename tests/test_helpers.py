@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numba
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 
 from decoder import InputError, OptionError
-from decoder._base import cache, store
+from decoder._base import cache, jit, store
 from decoder._base.files import writing
 from decoder._base.jit import _TESTED_NUMBA
 from decoder._base.text import read_lines
@@ -172,6 +173,17 @@ def test_a_damaged_kernel_is_compiled_again(tmp_path, monkeypatch, suffix):
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(path.read_bytes()[:50])
     assert (doubled(tmp_path), doubled(tmp_path)) == ((42, False), (42, True))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_terminal_is_told_of_compiling_and_only_once(terminal, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(jit, "_announced", threading.Lock())
+    caplog.set_level("INFO", "decoder")
+    for name in ("one", "other"):
+        (tmp_path / name).mkdir()
+        doubled(tmp_path / name)
+    assert caplog.text.count("Compiling code") == terminal
 
 
 @pytest.mark.skipif(

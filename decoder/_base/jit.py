@@ -5,6 +5,7 @@ A read-only array and a writable one are different signatures, and each signatur
 """
 
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,14 +25,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TESTED_NUMBA = (0, 68)
 _warned = threading.Lock()  # Taken for good by the one warning about loading.
+_announced = threading.Lock()  # Taken for good by the one notice about compiling.
 
 
 class _KernelCache(FunctionCache):
-    """numba's cache, with three changes.
+    """numba's cache, with four changes.
 
     It sees an edit to anything that a kernel uses, where numba's looks only at the kernel's own file.
 
     A damaged file or a full disk does not end the program.
+
+    It tells a person at a terminal why a first run pauses.
 
     It loads a kernel without first readying the whole compiler, which takes 0.4 s and 50 MB. A cached kernel
     holds all that it needs but the addresses of the runtime's C functions. That is no promise of numba's, so
@@ -46,6 +50,13 @@ class _KernelCache(FunctionCache):
         )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = self._cached(sig, target_context)
+        watched = sys.stderr is not None and sys.stderr.isatty()
+        if found is None and watched and _announced.acquire(blocking=False):
+            log.info("Compiling code for its first use. That can take half a minute, and is done only once.")
+        return found
+
+    def _cached(self, sig: Any, target_context: Any) -> Any:
         try:
             if numba.version_info.short != _TESTED_NUMBA:
                 return super().load_overload(sig, target_context)

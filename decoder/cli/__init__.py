@@ -5,6 +5,8 @@ come with a `PARSER`, its Typer class. These modules import the library inside t
 `--help` does not wait for numpy and numba.
 """
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -21,6 +23,7 @@ from decoder.errors import DecoderError, OptionError
 def main() -> None:
     """Exit with 0 when all is done, 1 when some input failed, and 2 for a wrong call."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # A job is one core; --jobs says how many.
+    atexit.register(gc.freeze)  # Python would spend a tenth of a second freeing numba's objects one by one.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     log = logging.getLogger("decoder")
