@@ -75,7 +75,6 @@ def command(
         from decoder.corpus.alignments import text_beside, text_files, with_texts
         from decoder.corpus.output import Output
         from decoder.recognition.aligner import Aligner
-        from decoder.spoken.subtitles import subtitle_format
 
         failures: list[DecoderError] = []
         encoding = options.encoding
@@ -92,13 +91,8 @@ def command(
         protect_corpus(output, options, chain(inputs, [text], map(text_beside, utterances)), utterances)
         aligner = Aligner(options)
         if text is not None and utterances:
-            utterances = with_texts(
-                utterances, text, encoding, lambda id: id.isalpha() and aligner._knows(id)
-            )
-        own = subtitle_format(utterances[0].text or "") if utterances and not phones else None
-        chosen = format or format_of(Path(output or ""), Format(own or ("srt" if by_line else "ctm")))
-        if by_line and (phones or chosen not in (Format.srt, Format.vtt)):
-            raise OptionError("--by-line gives subtitles of words; use it with the format srt or vtt")
+            utterances = with_texts(utterances, text, encoding, aligner._knows)
+        chosen = _chosen_format(format, output, utterances, phones=phones, by_line=by_line)
         phones_only = phones and chosen not in (Format.json, Format.textgrid)  # Those have both.
         align = partial(aligner.align, force=force, by_line=by_line)
         results = _aligned(align, utterances, encoding, jobs, failures)
@@ -111,6 +105,19 @@ def command(
             raise typer.Exit(1)
 
     interruptible(run)
+
+
+def _chosen_format(
+    given: Format | None, output: str | None, utterances: "list[Utterance]", *, phones: bool, by_line: bool
+) -> Format:
+    """It is the one `given`, or else that of the output's ending, or else that of the text's subtitles."""
+    from decoder.spoken.subtitles import subtitle_format
+
+    own = subtitle_format(utterances[0].text or "") if utterances and not phones else None
+    chosen = given or format_of(Path(output or ""), Format(own or ("srt" if by_line else "ctm")))
+    if by_line and (phones or chosen not in (Format.srt, Format.vtt)):
+        raise OptionError("--by-line gives subtitles of words; use it with the format srt or vtt")
+    return chosen
 
 
 def _aligned(

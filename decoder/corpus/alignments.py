@@ -29,7 +29,8 @@ def with_texts(
     lines = [(number, line.strip()) for number, line in enumerate(whole.split("\n"), 1) if line.strip()]
     if len(utterances) == 1:
         id = utterances[0].id
-        leads = (path.name == "text" or not is_word(id)) and any(split_id(line)[0] == id for _, line in lines)
+        may_lead = path.name == "text" or not (id.isalpha() and is_word(id))
+        leads = may_lead and any(split_id(line)[0] == id for _, line in lines)
         if not leads and not any(
             line.endswith(f"({id})") or f'"id": {json.dumps(id)}' in line for _, line in lines
         ):

@@ -26,6 +26,12 @@ class Aligner:
     """Finds when each word and phone of a known text is spoken. Threads may share it.
 
     Get one from `Aligner.load`.
+
+    >>> from decoder import Aligner
+    >>> alignment = Aligner.load().align("egs/hello.wav", "The quick brown fox jumps over the lazy dog.")
+    >>> fox = alignment.words[3]
+    >>> fox.word, 0.5 < fox.start < fox.end < 1.5
+    ('fox', True)
     """
 
     def __init__(self, options: LoadOptions) -> None:
