@@ -4,8 +4,10 @@
 
 The test set is the first of mp3-100, dev-clean-2 and dev-clean that the folder has. A tenth of the
 speakers are held out of training, and the weights are tuned on them. The network learns from the Gaussian
-model's alignments, and needs the `neural` extra.
+model's alignments; it is left out unless the `neural` extra is installed.
 """
+
+from importlib.util import find_spec
 
 from decoder.corpus import read_corpus
 from decoder.training import train
@@ -27,6 +29,9 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
     for title, adapt in {"triphones": False, "triphones, adapted to the speaker": True}.items():
         result = experiment.decode(model, test, adapt=adapt, **tuning.settings)
         rows.append({"model": title} | result_row(tuning, *result) | ({} if adapt else {"held-out WER": ""}))
+    if find_spec("torch") is None:
+        log.warning("No network is trained, since PyTorch is missing; install the `neural` extra for one.")
+        return rows
     network, started = experiment.out / "tdnn", clock()
     train(training, "en-us", network, acoustic="tdnn", align_with=model, lm="en-us", jobs=experiment.jobs)
     log.info("Training the network took %s", usage(started))
