@@ -5,7 +5,7 @@ import json
 import logging
 import sys
 import time
-from argparse import ArgumentParser, Namespace, RawTextHelpFormatter
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -19,7 +19,7 @@ from decoder import DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus import Errors, Score, Utterance, score, transcribe_corpus
 from decoder.training import Tuning, tune
 from recipes._corpora import Archive, corpus_folder
-from recipes._measure import peak_megabytes, table
+from recipes._measure import command_line, peak_megabytes, table
 
 log = logging.getLogger("decoder.recipe")
 
@@ -76,9 +76,8 @@ class Experiment:
 
         kept = self._kept("decoded", model, (settings, test), run)
         speakers = {entry.id: entry.speaker for entry in test if entry.speaker}
-        return score({entry.id: entry.text or "" for entry in test}, kept["texts"], speakers=speakers), kept[
-            "rtf"
-        ]
+        said = {entry.id: entry.text or "" for entry in test}
+        return score(said, kept["texts"], speakers=speakers), kept["rtf"]
 
     def _kept(
         self, kind: str, model: Path | str | None, inputs: object, run: Callable[[], dict[str, Any]]
@@ -139,7 +138,7 @@ def main(
 
     `archives` are what is downloaded if no corpus is given.
     """
-    parser = ArgumentParser(description=description, formatter_class=RawTextHelpFormatter)
+    parser = command_line(description)
     parser.add_argument("corpus", type=Path, nargs="?", help="its folder; without it, a download is offered")
     parser.add_argument("--out", type=Path, default=Path("exp", name))
     parser.add_argument("--download", action="store_true", help="download the corpus without asking")

@@ -4,12 +4,18 @@ import os
 import subprocess
 import sys
 import time
+from argparse import ArgumentParser, RawTextHelpFormatter
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 _PEAK_UNITS = 1 << 20 if sys.platform == "darwin" else 1 << 10  # In a megabyte.
+
+
+def command_line(description: str | None) -> ArgumentParser:
+    """A script's parser, whose help is its docstring as it is laid out."""
+    return ArgumentParser(description=description, formatter_class=RawTextHelpFormatter)
 
 
 class Clock(defaultdict[str, float]):

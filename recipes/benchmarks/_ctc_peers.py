@@ -42,12 +42,8 @@ def flashlight(job: dict[str, Any], lm: str) -> dict[str, Decode]:
     trie.smear(fl.SmearingMode.MAX)
 
     def with_beam(size: int, threshold: float) -> Decode:
-        weights = (
-            job["lm_weight"] * math.log(10),
-            job["word_bonus"],
-            -math.inf,
-            0.0,
-        )  # KenLM's logarithms are decimal.
+        lm_weight = job["lm_weight"] * math.log(10)  # KenLM's logarithms are decimal.
+        weights = lm_weight, job["word_bonus"], -math.inf, 0.0
         options = fl.LexiconDecoderOptions(
             size, len(columns), threshold, *weights, False, fl.CriterionType.CTC
         )

@@ -11,7 +11,6 @@ the peak resident size of the whole process, operands included; and that less th
 libraries. It needs Linux.
 """
 
-import argparse
 import multiprocessing
 import time
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from recipes._measure import table
+from recipes._measure import command_line, table
 
 STEPS = {
     "compose": (("D", "M"), "DM"),
@@ -129,9 +128,7 @@ def growth(results: dict[str, list[tuple[Measured, Measured]]]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument(
         "--bigrams", type=int, default=1_100_000, help="at full size, ends of sentences included"
     )

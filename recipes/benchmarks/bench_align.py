@@ -5,7 +5,6 @@
 The utterances are then joined and aligned as one chapter, which should move no boundary far.
 """
 
-import argparse
 import re
 import time
 from pathlib import Path
@@ -15,6 +14,7 @@ import pocketsphinx
 
 from decoder import Aligner
 from decoder.corpus import read_corpus
+from recipes._measure import command_line
 
 RATE = 16000
 TOLERANCE = 0.03 + 1e-6
@@ -44,7 +44,7 @@ def agreement(ones: list[np.ndarray], others: list[np.ndarray]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("corpus", type=Path)
     corpus = [(entry.samples(RATE), entry.text or "") for entry in read_corpus(parser.parse_args().corpus)]
     aligner = Aligner.load("en-us")

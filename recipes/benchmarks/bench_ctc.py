@@ -7,7 +7,6 @@ times are those of the searches alone. The peers need environments of their own:
 flashlight-text with numpy.
 """
 
-import argparse
 import json
 import subprocess
 import sys
@@ -23,7 +22,7 @@ from decoder.recognition.loading import Loader
 from decoder.sources.folder import find_file
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import CtcSource
-from recipes._measure import table
+from recipes._measure import command_line, table
 from recipes.benchmarks import _ctc_peers
 
 
@@ -52,7 +51,7 @@ def prepare_peers(tokens: list[str], settings: Settings, out: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("model", type=Path)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--pyctcdecode", metavar="PYTHON")

@@ -6,7 +6,6 @@
 and memory for 18 minutes, and for ten times that.
 """
 
-import argparse
 import itertools
 import json
 import time
@@ -18,7 +17,7 @@ import soundfile
 
 import decoder
 from decoder.corpus import Utterance, read_corpus, score
-from recipes._measure import run_decoder
+from recipes._measure import command_line, run_decoder
 
 RATE = 16000
 CHUNK = RATE // 50
@@ -93,7 +92,7 @@ def hours(utterances: list[Utterance], settings: dict[str, Any], minutes: float,
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("measure", choices=["accuracy", "hours"])
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--beam", type=float, help="in place of the model's")

@@ -6,7 +6,6 @@ Every segmenter takes a `str` and gives a list of `str`, with its model of unlis
 turns, and each figure is the best of several rounds, in CPU time.
 """
 
-import argparse
 import logging
 import time
 from collections.abc import Callable, Sequence
@@ -14,7 +13,7 @@ from pathlib import Path
 
 from decoder._base.text import read_lines
 from decoder.segment import Segmenter
-from recipes._measure import run_module, table
+from recipes._measure import command_line, run_module, table
 
 Cut = Callable[[str], object]
 
@@ -39,7 +38,7 @@ def start_up(module: str, *arguments: str) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("corpus", type=Path, help="a CoNLL-U file, or any text")
     parser.add_argument("--rounds", type=int, default=7)
     options = parser.parse_args()

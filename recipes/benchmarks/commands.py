@@ -6,7 +6,6 @@ CORPORA holds `fsdd`, `an4` and `librispeech`. Settings are chosen with --develo
 takes 5 to 9, AN4's training speakers and `bench`, in place of the three test sets.
 """
 
-import argparse
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -18,10 +17,10 @@ import numpy as np
 from decoder import Recognizer
 from decoder.corpus import read_corpus, score
 from decoder.sources import DEFAULT_MODEL
-from recipes._measure import table
+from recipes._measure import command_line, table
+from recipes.benchmarks._speech import RATE, streamed
 from recipes.fsdd import DIGITS, LEXICON, TEST_TAKES, TUNING_TAKES, labelled, take
 
-RATE = 16000
 COMMANDS = ("yes", "no", "stop")
 TRIPLES = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (1, 5, 9))
 _SHARES = (0.6, 0.8, 1.0, 1.2, 1.5)  # Of the model's own phone_cost.
@@ -78,8 +77,7 @@ def no_speech(seconds: float, seed: int = 0) -> Iterator[np.ndarray]:
 
 
 def commands_in(recognizer: Recognizer, chunks: Iterable[np.ndarray]) -> list[str]:
-    stream = recognizer.stream(RATE)
-    phrases = [phrase for chunk in chunks for phrase in stream.feed(chunk)] + stream.finish()
+    phrases = streamed(recognizer, chunks)
     return [word.word for phrase in phrases for word in phrase.words if word.word != "[unk]"]
 
 
@@ -124,9 +122,7 @@ def own_sentences(model: str, corpus: Path) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument("corpora", type=Path)
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--development", action="store_true")
@@ -136,11 +132,7 @@ def main() -> None:
         (TUNING_TAKES, "train", "bench") if given.development else (TEST_TAKES, "test", "test-120")
     )
     print(digit_curve(given.model, given.corpora / "fsdd", takes), end="\n\n", flush=True)
-    print(
-        own_sentences(given.model, given.corpora / "an4" / "etc" / f"an4_{an4}.fileids"),
-        end="\n\n",
-        flush=True,
-    )
+    print(own_sentences(given.model, given.corpora / f"an4/etc/an4_{an4}.fileids"), end="\n\n", flush=True)
     print(false_alarms(given.model, given.corpora / "librispeech" / speech, given.hours))
 
 

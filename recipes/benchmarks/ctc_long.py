@@ -5,33 +5,17 @@
 The corpus's utterances are joined, over and over, into recordings of five minutes and of an hour.
 """
 
-import argparse
 import itertools
 from pathlib import Path
 
-import soundfile
-
 from decoder import Recognizer
-from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
-from recipes._measure import run_decoder, table
-
-RATE = 16000
-
-
-def write_joined(corpus: list[Utterance], minutes: float, path: Path) -> list[Utterance]:
-    """Returns the utterances that the recording has."""
-    taken = []
-    with soundfile.SoundFile(path, "w", RATE, 1) as file:
-        for utterance in itertools.cycle(corpus):
-            if file.frames >= 60 * minutes * RATE:
-                break
-            file.write(utterance.samples(RATE))
-            taken.append(utterance)
-    return taken
+from decoder.corpus import read_corpus, score, transcribe_corpus
+from recipes._measure import command_line, run_decoder, table
+from recipes.benchmarks._speech import write_joined
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("model", type=Path)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--out", type=Path, default=Path("exp/ctc_long"))
@@ -41,7 +25,7 @@ def main() -> None:
     results = transcribe_corpus(Recognizer.load(options.model, lm="en-us"), corpus, confidence=False, jobs=1)
     apart = {utterance.id: transcript.text for utterance, transcript in results}
     for minutes in (5, 60):
-        taken = write_joined(corpus, minutes, audio)
+        taken = write_joined(itertools.cycle(corpus), minutes, audio)
         cost = run_decoder("transcribe", audio, "--model", options.model, "--lm", "en-us", "-j1")
         said = {"long": " ".join(utterance.text or "" for utterance in taken)}
         texts = cost.output.partition(" ")[2], " ".join(apart[utterance.id] for utterance in taken)

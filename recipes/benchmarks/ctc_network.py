@@ -8,7 +8,6 @@ checkpoint of such a run, whose layers then need only an epoch or two. It needs 
 and `onnx`.
 """
 
-import argparse
 import logging
 import math
 from collections.abc import Sequence
@@ -27,6 +26,7 @@ from decoder.sources.onnx.features import NetworkInput
 from decoder.training.neural.augmentation import Heard
 from decoder.training.neural.loop import Batch, Learner, Objective, torch_threads
 from decoder.training.neural.model import Tdnn
+from recipes._measure import command_line
 
 RATE = 16000
 NEMO = NetworkInput(family="nemo", normalize=True)
@@ -161,7 +161,7 @@ def export(network: Letters, folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("corpora", type=Path, nargs="+")
     parser.add_argument("--out", type=Path, default=Path("exp/ctc"))
     parser.add_argument("--start", type=Path)

@@ -6,7 +6,6 @@ The folder has test-120 and mp3-100. The systems take turns, an utterance at a t
 time on one core. The telephone is simulated by SoX, which must be installed.
 """
 
-import argparse
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -20,9 +19,10 @@ from threadpoolctl import threadpool_limits
 from decoder import Recognizer
 from decoder.corpus import Utterance, read_corpus, score
 from decoder.frontend import read_audio
-from recipes._measure import Clock, run_decoder, run_module, table
+from recipes._measure import Clock, command_line, run_decoder, run_module, table
+from recipes.benchmarks._speech import RATE, in_chunks, streamed
 from recipes.benchmarks.speed.command import CLIP
-from recipes.benchmarks.speed.whole import RATE, peer
+from recipes.benchmarks.speed.whole import peer
 
 System = Callable[[np.ndarray], str]
 
@@ -36,10 +36,8 @@ def whole(recognizer: Recognizer, samples: np.ndarray, *, confidence: bool = Fal
     return recognizer.transcribe(samples, sample_rate=RATE, confidence=confidence).text
 
 
-def streamed(recognizer: Recognizer, samples: np.ndarray) -> str:
-    stream = recognizer.stream(RATE, confidence=False)
-    chunks = np.split(samples, range(RATE // 10, len(samples), RATE // 10))
-    phrases = [phrase for chunk in chunks for phrase in stream.feed(chunk)] + stream.finish()
+def live(recognizer: Recognizer, samples: np.ndarray) -> str:
+    phrases = streamed(recognizer, in_chunks(samples, RATE // 10), confidence=False)
     return " ".join(phrase.text for phrase in phrases)
 
 
@@ -77,7 +75,7 @@ def measure(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("librispeech", type=Path)
     root = parser.parse_args().librispeech
     threadpool_limits(1)
@@ -87,7 +85,7 @@ def main() -> None:
         "PocketSphinx": pocketsphinx_system(),
         **plain,
         "with confidences": partial(whole, default, confidence=True),
-        "as a stream": partial(streamed, default),
+        "as a stream": partial(live, default),
         **{name: partial(whole, Recognizer.load(preset=name)) for name in ("fast", "accurate")},
         "en-us": partial(whole, Recognizer.load("en-us")),
     }

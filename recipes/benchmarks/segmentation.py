@@ -6,7 +6,6 @@ For each file it writes `results.md` and `similarity.png` to a folder of its own
 figures are cross-validated over runs of consecutive sentences, so that few articles are on both sides.
 """
 
-import argparse
 import dataclasses
 import logging
 import unicodedata
@@ -25,7 +24,7 @@ from decoder.segment.analyzer import analyzer_of
 from decoder.segment.dictionary import AFFIXES
 from decoder.segment.model import Model
 from decoder.segment.training import load_model, reestimate, train
-from recipes._measure import table
+from recipes._measure import command_line, table
 
 DEVELOPMENT = 100
 """Free parameters were set on this many sentences, from the start of the development file."""
@@ -270,7 +269,7 @@ def evaluate(model: Model, sentences: Sequence[Sentence], folds: int, out: Path)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("treebanks", type=Path, nargs="+", help="CoNLL-U files")
     parser.add_argument("--folds", type=int, default=5)
     parser.add_argument("--out", type=Path, default=Path("exp/segmentation"))

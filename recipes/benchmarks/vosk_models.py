@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recipes._measure import run_module, table
+from recipes._measure import command_line, run_module, table
 
 RATE, CHUNK = 16000, 4000
 Listener = Callable[[np.ndarray], str]
@@ -39,15 +39,14 @@ def vosk_listener(model: Path) -> Listener:
 
 def our_listener(model: Path, system: str) -> Listener:
     from decoder import Recognizer
+    from recipes.benchmarks._speech import in_chunks, streamed
 
     recognizer = Recognizer.load(model, order="staged") if "staged" in system else Recognizer.load(model)
 
     def listen(samples: np.ndarray) -> str:
         if system != "stream":
             return recognizer.transcribe(samples, sample_rate=RATE).text
-        stream = recognizer.stream(RATE)
-        phrases = [p for at in range(0, len(samples), CHUNK) for p in stream.feed(samples[at : at + CHUNK])]
-        return " ".join(phrase.text for phrase in [*phrases, *stream.finish()])
+        return " ".join(phrase.text for phrase in streamed(recognizer, in_chunks(samples, CHUNK)))
 
     return listen
 
@@ -128,7 +127,7 @@ def compare(arguments: argparse.Namespace, model: Path, folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--model", type=Path)
     parser.add_argument("--cache", type=Path)

@@ -20,6 +20,7 @@ from decoder.errors import DecoderError
 from decoder.inference import EM, Gibbs, Trainer, VariationalBayes
 from decoder.inference.carmel import format_string
 from decoder.inference.methods import Method
+from recipes._measure import command_line
 from recipes.benchmarks.cascades import alignment, cipher, report, respacing, tagging
 from recipes.benchmarks.cascades.task import Strings, Task
 
@@ -71,7 +72,7 @@ def run_task(task: Task, restarts: dict[str, int], folder: Path, options: argpar
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument(
         "--ewt", type=Path, help="the folder of en_ewt-ud-dev.conllu and en_ewt-ud-test.conllu"
     )

@@ -6,7 +6,6 @@ Both have the same model and priors, and run on one core with their kernels comp
 sentence at a time, as the paper does, over dense tables of counts.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +15,7 @@ import numpy as np
 
 from decoder._base.jit import kernel
 from decoder.inference import EM, Gibbs, Trainer
-from recipes._measure import table
+from recipes._measure import command_line, table
 from recipes.benchmarks.cascades import tagging
 from recipes.benchmarks.cascades.task import Task
 
@@ -96,7 +95,7 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("ewt", type=Path, help="the folder of en_ewt-ud-dev.conllu and en_ewt-ud-test.conllu")
     parser.add_argument("--sweeps", type=int, default=5000)
     options = parser.parse_args(arguments)

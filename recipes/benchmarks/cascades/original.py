@@ -5,18 +5,18 @@
 The folder is part of Carmel's distribution.
 """
 
-import argparse
 from pathlib import Path
 
 from decoder.inference import EM, Cascade, Gibbs, Trainer, read_examples
 from decoder.inference.data import read_strings
+from recipes._measure import command_line
 from recipes.benchmarks.cascades.task import accuracy
 
 _PAPERS_ALPHAS = (0.01, 0.1)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("folder", type=Path, help="has tagging.data, .fsa, .fst and .key")
     parser.add_argument("--restarts", type=int, default=2)
     parser.add_argument("--sweeps", type=int, default=5000)

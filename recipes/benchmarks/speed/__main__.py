@@ -11,21 +11,20 @@ command  the first run, later runs, and one job against two
 All parts but the first use the first corpus.
 """
 
-import argparse
 import json
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from decoder.corpus import read_corpus
-from recipes._measure import table
+from recipes._measure import command_line, table
 from recipes.benchmarks.speed import command, growth, lattices, search, whole
 
 PARTS = ("whole", "lattice", "search", "growth", "command")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = command_line(__doc__)
     parser.add_argument("corpora", nargs="+", type=Path)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--limit", type=int, help="take only so many utterances of each corpus")
