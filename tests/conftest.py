@@ -17,17 +17,12 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
-def missing(reason):
-    """Skip. With DECODER_TEST_ALL set, the hooks below make that a failure."""
-    pytest.skip(reason)
-
-
 def package(name):
     """Import a package that not every machine has."""
     try:
         return importlib.import_module(name)
     except ImportError:
-        return missing(f"needs the package {name}")
+        return pytest.skip(f"needs the package {name}")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -53,7 +48,7 @@ def corpora():
     """The folder of public corpora."""
     folder = Path(os.environ.get("DECODER_CORPORA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        missing("needs the public corpora; set DECODER_CORPORA to their folder")
+        pytest.skip("needs the public corpora; set DECODER_CORPORA to their folder")
     return folder
 
 
@@ -61,14 +56,14 @@ def corpora():
 def sphinx_data():
     folder = Path("/usr/share/pocketsphinx/test/data")
     if not folder.is_dir():
-        missing("needs Debian's pocketsphinx-testdata")
+        pytest.skip("needs Debian's pocketsphinx-testdata")
     return folder
 
 
 @pytest.fixture(scope="session")
 def program():
     """Find an outside program by name."""
-    return lambda name: shutil.which(name) or missing(f"needs {name} on the PATH")
+    return lambda name: shutil.which(name) or pytest.skip(f"needs {name} on the PATH")
 
 
 @pytest.fixture(scope="session")

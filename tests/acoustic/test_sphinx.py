@@ -57,7 +57,6 @@ def test_english_state_scores_follow_pocketsphinx(tmp_path):
     def difference(costs):
         return np.abs(np.take_along_axis(ours - costs, near, axis=1)).mean()
 
-    print(difference(theirs), difference(np.roll(theirs, 1, axis=1)))
     assert difference(theirs) < 1 < difference(np.roll(theirs, 1, axis=1))
 
 

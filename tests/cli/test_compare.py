@@ -4,7 +4,6 @@ import os
 import pytest
 
 from decoder.comparison import compare
-from tests.conftest import missing
 from tests.corpus import fox
 
 
@@ -67,7 +66,7 @@ def test_a_cluster_finds_what_a_local_run_does(cli, local, folder):
     try:
         import distributed
     except ImportError:
-        missing("needs the cluster extra")
+        pytest.skip("needs the cluster extra")
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,

@@ -6,7 +6,6 @@ import pytest
 
 from decoder import DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus.batch import run_batch
-from tests.conftest import missing
 from tests.corpus import fox
 
 
@@ -30,7 +29,7 @@ def cluster(tmp_path_factory):
         import dask
         import distributed
     except ImportError:
-        missing("needs the cluster extra")
+        pytest.skip("needs the cluster extra")
     folder = str(tmp_path_factory.mktemp("dask"))
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1, "temporary-directory": folder}),

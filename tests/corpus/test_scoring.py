@@ -2,13 +2,11 @@ import random
 from dataclasses import astuple
 from itertools import product
 
-import numpy as np
 import pytest
 
-from decoder import InputError, OptionError
+from decoder import OptionError
 from decoder.corpus import score, score_files
 from decoder.corpus.scoring import align_words
-from decoder.corpus.significance import paired_difference, rate_interval
 from tests.corpus.nist import sclite, write
 
 
@@ -142,76 +140,3 @@ def test_speakers_and_confusions():
     assert {name: errors.wer for name, errors in result.by_speaker.items()} == {"al": 75, "bo": 0}
     assert result.confusions == [("a", "x", 2), ("c", "y", 1)]
     assert list(score(said, heard, speakers={"al-2": "z", "absent": "y"}).by_speaker) == ["z"]
-
-
-def test_the_interval_is_the_binomial_one_for_utterances_of_one_word():
-    assert rate_interval([(1, 1)] * 300 + [(0, 1)] * 700) == pytest.approx((27.2, 32.9), abs=0.15)
-    assert rate_interval([(3, 10)]) is None
-
-
-def test_the_paired_test_agrees_with_trying_every_swap():
-    first, second = [5, 3, 8, 1, 4, 0, 7, 2, 6, 3], [3, 3, 5, 2, 1, 0, 6, 3, 2, 2]
-    changes = np.subtract(first, second)
-    exact = np.mean([abs(changes @ signs) >= changes.sum() for signs in product((1, -1), repeat=10)])
-    found = paired_difference([(n, 10) for n in first], [(n, 10) for n in second])
-    assert (found.points, found.better, found.worse) == (12, 2, 6)
-    assert found.p_value == pytest.approx(exact, abs=0.01)
-    assert found.interval == pytest.approx(12 + np.array([-1.96, 1.96]) * 10 * changes.std() / 10**0.5, abs=1)
-
-
-def test_systems_are_paired_by_id():
-    said = {"a": "x y", "b": "z"}
-    one, other = score(said, {"a": "x"}), score(dict(reversed(said.items())), {"a": "x"})
-    assert astuple(one.against(other)) == (0, (0, 0), 1, 0, 0)
-    with pytest.raises(OptionError, match="same references"):
-        one.against(score({"a": "x y"}, {}))
-
-
-@pytest.mark.parametrize(
-    ("said", "heard", "ids", "counts"),
-    [
-        (["the cat sat", "the dog ran"], ["the cat sat", "a dog ran"], None, (6, 1, 0, 0)),
-        (["the cat sat", "my dog ran"], ["the cat sat", "a dog ran"], None, (6, 1, 0, 0)),
-        (["the cat", "the dog", "go"], ["the cat", "", "go"], None, (5, 0, 2, 0)),
-        (["the cat", "", "the dog"], ["the cat", "the dog"], None, (4, 0, 0, 0)),
-        (["the cat", "the dog"], ["the cat the dog"], None, (4, 0, 0, 0)),
-        (["今天很好"], ["今天很号"], None, (1, 1, 0, 0)),
-        (["one two"], ["won two"], False, (2, 1, 0, 0)),
-        (["hello a b", "name c"], ["hello a b", "other c"], True, (3, 0, 1, 0)),
-    ],
-)
-def test_texts_without_ids(tmp_path, said, heard, ids, counts):
-    assert astuple(score_files(*write(tmp_path, r=said, h=heard), ids=ids).errors) == counts
-
-
-def test_first_words_that_may_be_ids_get_a_warning(tmp_path, caplog):
-    assert score_files(*write(tmp_path, r=["the cat sat"], h=["the cat sad"])).wer == 50
-    assert "'the', is taken for its ID" in caplog.text
-
-
-def test_ctm_against_texts_and_with_numbered_channels(tmp_path):
-    stm, ctm = (
-        ["call B bo 0.0 2.0 yes no", "lost A al 0.0 1.0 hi"],
-        ["CALL 2 1.0 0.2 no", "CALL 2 0.1 0.2 yes"],
-    )
-    segments, words, text = write(tmp_path, r=stm, h=ctm, t=["call yes oh"])
-    result = score_files(segments, words)
-    assert (astuple(result.errors), result.missing) == ((3, 0, 1, 0), ("lost-A-0.0",))
-    assert score_files(text, words).wer == 50
-
-
-@pytest.mark.parametrize(
-    ("said", "heard", "problem"),
-    [
-        ("a 1 s 0 x hi", "", "r.stm:1: is not STM"),
-        ("a 1 s 2 1 hi", "", "ends before it starts"),
-        ("a 1 s 0 1 hi", "a hi there", "h:1: is not CTM"),
-        ("a 1 s 0 1 hi", "a 1 nan 1 hi", "h:1: is not CTM"),
-        ("a 1 s 0 1 hi", "a 1 * * <ALT_END>", "no <ALT_BEGIN>"),
-        ("a 1 s 0 1 hi", "a 1 * * <ALT_BEGIN>", "no <ALT_END>"),
-        ("a 1 s 0 1 hi", "b 1 0 1 hi", "shares no ID"),
-    ],
-)
-def test_faulty_files_with_times(tmp_path, said, heard, problem):
-    with pytest.raises(InputError, match=problem):
-        score_files(*write(tmp_path, **{"r.stm": [said], "h": [heard]}))

@@ -4,13 +4,11 @@ The system's ffmpeg makes the files. It is a different build from the one that r
 """
 
 import contextlib
-import http.server
 import io
 import os
 import random
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -23,6 +21,7 @@ from decoder.frontend import read_audio
 from decoder.frontend.audio import Recording, open_audio
 from decoder.frontend.pipes import read_pipe
 from tests.corpus import fox
+from tests.server import serving
 
 RATE = fox.RATE
 ANY = (8000, 16000, 22050, 44100, 48000)
@@ -266,26 +265,12 @@ def test_text_is_not_called_damaged_audio(tmp_path, encoding):
 
 
 def test_a_playlist_reaches_no_server(tmp_path):
-    asked = []
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            asked.append(self.path)
-            self.send_error(404)
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        lines = [
-            "#EXTM3U",
-            "#EXT-X-TARGETDURATION:1",
-            "#EXTINF:1,",
-            f"http://127.0.0.1:{server.server_port}/a.ts",
-        ]
-        (tmp_path / "a.m3u8").write_text("\n".join([*lines, "#EXT-X-ENDLIST"]))
+    with serving() as server:
+        lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:1", "#EXTINF:1,", f"{server.url}/a.ts", "#EXT-X-ENDLIST"]
+        (tmp_path / "a.m3u8").write_text("\n".join(lines))
         with pytest.raises(InputError):
             read_audio(tmp_path / "a.m3u8", RATE)
-        server.shutdown()
-    assert not asked
+    assert not server.requests
 
 
 def test_plain_audio_does_not_load_ffmpeg(tmp_path):

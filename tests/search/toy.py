@@ -45,9 +45,8 @@ class Toy:
         num_states = size * VARIANTS * LENGTH
         states = np.arange(num_states).reshape(-1, LENGTH)
         loops = None
-        if (
-            irregular
-        ):  # `a` has one state, loops have densities of their own, and `c` sounds just as `b` does.
+        if irregular:
+            # `a` has one state, loops have densities of their own, and `c` sounds just as `b` does.
             transitions[1] = [[0.6, 0, 0.4], [0, 0, 0]]
             loops = random.integers(num_states, size=states.shape)
             for table in (states, loops):
@@ -102,9 +101,8 @@ class Toy:
             places += "s" if len(spelling) == 1 else "b" + "i" * (len(spelling) - 2) + "e"
         phones.append(0)
         hmms = [self.hmms.tying["ibes".index(p), *phones[i : i + 3]] for i, p in enumerate(places)]
-        paths = {
-            (0, 0, False): (0.0, (0,))
-        }  # By the phone and state of the next frame, and whether it loops.
+        # By the phone and state of the next frame, and whether it loops.
+        paths = {(0, 0, False): (0.0, (0,))}
         for frame, scores in enumerate(self.scores.tolist()):
             moved = {}
             for (index, state, loops), (cost, starts) in paths.items():

@@ -90,7 +90,6 @@ def test_the_best_tokens_are_those_of_sherpa_onnx(family, description, tolerance
     theirs = " ".join(stream.result.text.replace("▁", " ").split())
     ours = recognizer.transcribe(speech, sample_rate=16000, confidence=False).text
     letters = [" ".join(text.replace(" ", "")) for text in (theirs, ours)]
-    print(family, word_errors(*letters), len(letters[0].split()))
     assert len(theirs) > 20 and word_errors(*letters) <= tolerance * len(letters[0].split())
     assert tolerance or ours == theirs
 
