@@ -15,10 +15,10 @@ from decoder.training.neural.labels import Segment
 from decoder.training.neural.shards import Clip, as_floats
 
 # The share of utterances to which each thing happens.
-_LOSSY = 0.75  # Of those that have a lossy copy.
+_LOSSY = 0.55  # Of those that have a lossy copy.
 _PADDED, _REVERBERANT, _NOISY, _TELEPHONE, _MUFFLED = 0.12, 0.18, 0.35, 0.18, 0.07
 _COMPRESSED, _GATED, _UNSTEADY, _MASKED = 0.15, 0.1, 0.2, 0.6
-_CLIPPED, _STREAMED = 0.08, 0.35
+_CLIPPED, _STREAMED = 0.08, 0.5
 
 _FRAME_RATES = (82, 111)  # Fewer frames for a second of speech make it faster.
 _WARP = 0.12

@@ -19,7 +19,7 @@ from decoder.training.neural.labels import Labeller, Segment
 
 _KIND = "training shard"
 _WORDS_IN_SHARD = 1000
-_LOSSY_SHARE = 0.3
+_LOSSY_SHARE = 0.6
 _PEAK = 0.7  # Audio is stored at this level, which leaves a codec room to overshoot.
 _FULL_SCALE = 32767
 
