@@ -50,14 +50,19 @@ def markdown(docstring):
     return "\n\n".join(fenced)
 
 
-def described(kind):
-    fields = field_docstrings(kind)
+def described(kind, call):
+    """The members that have a docstring, and then the others that the `call` does not show."""
+    fields, others = field_docstrings(kind), []
     for member in members(kind):
         name = member.partition("(")[0]
         value = getattr(kind, name, None)
         is_code = inspect.isroutine(value) or isinstance(value, property) or hasattr(value, "func")
-        text = own_docstring(value) if is_code else fields.get(name, "")
-        yield textwrap.indent(f"`{member}`{': ' * bool(text)}{markdown(text)}", "  ").replace(" ", "-", 1)
+        if text := own_docstring(value) if is_code else fields.get(name, ""):
+            yield textwrap.indent(f"`{member}`: {markdown(text)}", "  ").replace(" ", "-", 1)
+        elif not re.search(rf"[(\s]{name}[,=)]", call):
+            others.append(f"`{member}`")
+    if others:
+        yield f"- It also has {', '.join(others)}."
 
 
 def entry(name, value):
@@ -68,7 +73,7 @@ def entry(name, value):
         if inspect.isclass(value) or inspect.isfunction(value)
         else f"The constant `{value!r}`."
     )
-    details = "\n".join(described(value)) if inspect.isclass(value) else ""
+    details = "\n".join(described(value, call)) if inspect.isclass(value) else ""
     return "\n\n".join(filter(None, [f"### {name}", call, markdown(text), details]))
 
 

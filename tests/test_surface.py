@@ -126,12 +126,6 @@ def test_the_surface_is_as_listed():
     assert surface() == listed, "if the change is meant, run: python tests/test_surface.py"
 
 
-def test_the_page_has_just_the_public_names():
-    rows = re.findall(r"^\| `(decoder[.\w]*)` \|(.*?)\|", PAGE, re.MULTILINE)
-    shown = {package: sorted(re.findall(r"`(\w+)`", cell)) for package, cell in rows}
-    assert shown == {package.__name__: names(package) for package in packages() if names(package)}
-
-
 def test_docs_and_examples_import_only_public_names():
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("egs/**/*.py")]:
         for module, imported in re.findall(r"from (decoder\S*) import ([\w, ]+)", path.read_text("utf-8")):

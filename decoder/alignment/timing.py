@@ -57,7 +57,7 @@ class Alignment:
     cost: float
     start: float
     end: float
-    """Where the audio starts and ends, in seconds into the recording."""
+    """With `start`, where the audio lies, in seconds into the recording."""
     misfits: tuple[Span, ...] = ()
     """Where the audio does not sound like the text, so that the times there are doubtful."""
     unknown: tuple[str, ...] = ()

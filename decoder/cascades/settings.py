@@ -41,7 +41,8 @@ def _setting(default: Any, low: float = 0, high: float = math.inf) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What `Recognizer.load` takes by name, and `Recognizer.settings` shows."""
+    """What `Recognizer.load` takes by name, and `Recognizer.settings` shows. The manual's page on settings
+    explains them all."""
 
     order: str = "lazy"
 

@@ -51,8 +51,9 @@ class Row:
     real_time_factor: float | None = None
     peak_mb: float | None = None
     partial: int | None = None
+    """The number of utterances whose result is partial."""
     failed: int | None = None
-    """Counts of utterances, like `partial`."""
+    """The number of utterances that could not be decoded."""
     stages: list[dict[str, Any]] = field(default_factory=list)
     """Each stage's `name`, its `graph_states` and `graph_arcs`, and its lattices' `states` and `arcs`."""
     fates: dict[str, int] = field(default_factory=dict)

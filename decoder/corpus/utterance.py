@@ -37,7 +37,7 @@ class Utterance:
     _: KW_ONLY
     start: float = 0.0
     end: float | None = None
-    """The span within the recording, in seconds."""
+    """With `start`, the span within the recording, in seconds."""
     speaker: str | None = None
     text: str | None = None
     """The reference transcript."""

@@ -109,7 +109,7 @@ class Stages:
     audio: Path | None = None
     start: float = 0.0
     end: float | None = None
-    """The utterance's span in the recording, in seconds."""
+    """With `start`, the utterance's span in the recording, in seconds."""
     reference: str | None = None
     speaker: str | None = None
     channel: int | None = None
@@ -119,8 +119,7 @@ class Stages:
     model: str | None = None
     lexicon: str | None = None
     lm: str | None = None
-    """The model that made the lattices, and any files that took the place of its own. The `lm` is empty if M
-    was a grammar."""
+    """With `lexicon`, any file that took the place of the `model`'s own. It is empty if M was a grammar."""
     pronunciations: Mapping[str, Sequence[str]] | None = None
     """The phones of each word of the reference that is in the vocabulary, by its lower-case spelling."""
 

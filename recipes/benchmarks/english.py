@@ -22,13 +22,13 @@ from decoder.frontend import read_audio
 from recipes._measure import Clock, command_line, run_decoder, run_module, table
 from recipes.benchmarks._speech import RATE, in_chunks, streamed
 from recipes.benchmarks.speed.command import CLIP
-from recipes.benchmarks.speed.whole import peer
+from recipes.benchmarks.speed.whole import PEERS, peer
 
 System = Callable[[np.ndarray], str]
 
 
-def pocketsphinx_system() -> System:
-    engine = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+def pocketsphinx_system(settings: str) -> System:
+    engine = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL", **PEERS[settings])
     return lambda samples: peer(engine, [samples], Clock())[0]
 
 
@@ -82,7 +82,8 @@ def main() -> None:
     default, test = Recognizer.load(), read_corpus(root / "test-120")
     plain: dict[str, System] = {"default": partial(whole, default)}
     systems: dict[str, System] = {
-        "PocketSphinx": pocketsphinx_system(),
+        "PocketSphinx": pocketsphinx_system("default"),
+        "PocketSphinx, one pass": pocketsphinx_system("one pass, narrow"),
         **plain,
         "with confidences": partial(whole, default, confidence=True),
         "as a stream": partial(live, default),

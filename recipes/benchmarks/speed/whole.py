@@ -24,10 +24,10 @@ OURS: dict[str, dict[str, Any]] = {
     "beam 14": {"beam": 14},
     "accurate": {"preset": "accurate"},
 }
-_ONE_PASS = {"fwdflat": False, "bestpath": False}
+_NARROW = {"beam": 1e-40, "pbeam": 1e-40, "wbeam": 1e-24, "maxhmmpf": 5000}
 PEERS: dict[str, dict[str, Any]] = {
-    "one pass, narrow": _ONE_PASS | {"beam": 1e-30, "pbeam": 1e-30, "wbeam": 1e-20, "maxhmmpf": 2000},
-    "narrow": {"beam": 1e-40, "pbeam": 1e-40, "wbeam": 1e-24, "maxhmmpf": 5000},
+    "one pass, narrow": _NARROW | {"fwdflat": False, "bestpath": False},
+    "narrow": _NARROW,
     "default": {},
 }
 
