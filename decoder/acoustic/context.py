@@ -19,23 +19,24 @@ class Context(NamedTuple):
     """The placed phone of each input label, as `start_of` gives it."""
 
 
-def context_transducer(model: HmmSet, trigrams: np.ndarray) -> Context:
+def context_transducer(model: HmmSet, trigrams: np.ndarray, loop: int | None = None) -> Context:
     """C for the contexts in `trigrams`: rows of three placed phones, with 0 for an utterance's edge.
 
     As in the paper, a state is a pair of phones, and the arc that reads the model of the second between
     the first and a third writes the third. So phones come out one step ahead of their models.
     Left biphones need not wait for the next phone, so there a state is one phone.
+
+    The placed phone `loop` stands for any speech. A left biphone after it may have any context.
     """
     as_left, as_right = model.neighbour_classes
     size, waits = len(as_left), model.tying.shape[3] > 1
     keys = np.unique((as_left[trigrams[:, 0]] * size + trigrams[:, 1]) * size + trigrams[:, 2] * waits)
     pairs, rights = np.divmod(keys, size)
     lefts, centres = np.divmod(pairs, size)
-    labels, context = _models(model, lefts, centres, as_right[rights])
     if not waits:
-        arcs = lefts, as_left[centres], labels, centres, np.zeros(len(labels))
-        machine = Machine.from_arcs(*arcs, np.zeros(as_left.max() + 1), start=as_left[0])
+        machine, context = _left_biphones(model, lefts, centres, trigrams[trigrams[:, 0] == loop, 1], loop)
     else:
+        labels, context = _models(model, lefts, centres, as_right[rights])
         states = np.unique(pairs)  # Numbered from 1, after the start and before the final state.
         firsts = np.unique(trigrams[trigrams[:, 0] == 0, 1])
         reached = np.append(as_left[0] * size + firsts, as_left[centres] * size + rights)
@@ -50,6 +51,22 @@ def context_transducer(model: HmmSet, trigrams: np.ndarray) -> Context:
         )
     phones = placed_phones(model.phones).symbols
     return Context(machine.replace(input_symbols=context[0].symbols, output_symbols=phones), *context)
+
+
+def _left_biphones(
+    model: HmmSet, lefts: np.ndarray, centres: np.ndarray, followers: np.ndarray, loop: int | None
+) -> tuple[Machine, tuple[Alphabet, np.ndarray, np.ndarray]]:
+    """A state is a class of left neighbours. One more lies between the `loop` and its `followers`."""
+    as_left, as_right = model.neighbour_classes
+    after_loop = as_left.max() + 1
+    anys, nexts = map(np.ravel, np.meshgrid(np.unique(as_left), np.unique(followers)))
+    sources, centres = np.append(lefts, np.full(len(anys), after_loop)), np.append(centres, nexts)
+    labels, context = _models(model, np.append(lefts, anys), centres, np.full(len(centres), as_right[0]))
+    targets = np.where(centres == loop, after_loop, as_left[centres])
+    arcs = np.column_stack([sources, targets, labels, centres])
+    arcs = np.vstack([arcs[: len(lefts)], np.unique(arcs[len(lefts) :], axis=0)])
+    finals = np.zeros(after_loop + (loop is not None))
+    return Machine.from_arcs(*arcs.T, np.zeros(len(arcs)), finals, start=as_left[0]), context
 
 
 def _models(

@@ -1,8 +1,11 @@
 """A phone whose HMM is a loop of all the others, and which therefore matches any speech.
 
-To C and D it is one more noise, so its neighbours take it for silence. Inside it, a phone's HMM depends on
-the phone before, which is exact for left biphones. All triphones would make the loop too slow, so a phone has
-only its commonest HMM there and the one that it has before a pause. The loop's first phone has all its HMMs.
+To C and D it is one more noise. Inside it, a phone's HMM depends on the phone before, which is exact for left
+biphones. All triphones would make the loop too slow, so a phone has only its commonest HMM there and the one
+that it has before a pause.
+
+Triphones take the loop's two ends for silence. Left biphones may have any context there, because the networks
+that use them were trained to refuse a wrong one, and would never hear a word in the middle of other speech.
 """
 
 from dataclasses import replace
@@ -88,7 +91,10 @@ def _loop_models(hmms: HmmSet, speech: np.ndarray) -> np.ndarray:
     votes = (choices[..., None] == choices[..., None, :]).sum(axis=-1)
     usual = np.take_along_axis(choices, votes.argmax(axis=-1)[..., None], -1)
     lasts = hmms.hmms_of(as_left[inside][:, None], ends, as_right[pause])
-    firsts = hmms.hmms_of(as_left[pause], begins, as_right[inside][:, None])
+    is_biphone = hmms.tying.shape[3] == 1
+    firsts = hmms.hmms_of(
+        as_left[ends if is_biphone else pause][..., None], begins, as_right[inside][:, None]
+    )
     groups: list[tuple] = [(lefts, centres, usual), (lefts, centres, lasts), (-1, centres, firsts)]
     rows = np.unique(np.column_stack(columns_of(tuple(map(np.ravel, group)) for group in groups)), axis=0)
     return rows[(rows[:, 0] > 0) | (rows[:, 1] > 0)].T

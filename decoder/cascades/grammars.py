@@ -118,11 +118,16 @@ class Grammar:
         words = Symbols(dict.fromkeys(names))
         labels = np.array(list(map(words.index, names)))[given.inputs]
         others = np.flatnonzero(labels == words.index(OTHER))
-        arcs: list[tuple] = [(given.sources[others], given.targets[others], 0, 0, given.weights[others])]
-        if np.isfinite(given.finals[given.targets[others[given.sources[others] == given.start]]]).any():
+        whole = others[
+            (given.sources[others] == given.start) & np.isfinite(given.finals[given.targets[others]])
+        ]
+        weights = given.weights.copy()
+        weights[whole] = 0  # Or else a keyword would pay for each stretch of speech that it parts.
+        arcs: list[tuple] = [(given.sources[others], given.targets[others], 0, 0, weights[others])]
+        if len(whole):
             ends = np.flatnonzero(np.isfinite(given.finals))
             arcs.append((ends, given.start, 0, 0, given.finals[ends]))
-        machine = extended(given.replace(inputs=labels, outputs=labels), arcs)
+        machine = extended(given.replace(inputs=labels, outputs=labels, weights=weights), arcs)
         machine = compose(machine, _never_twice(words.index(OTHER), len(words)))
         return finish(machine.replace(input_symbols=words, output_symbols=words), keep_weights=False)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from decoder._base.cache import digest
 from decoder.acoustic import HmmSet
-from decoder.acoustic.alphabet import placed_phones
+from decoder.acoustic.alphabet import SINGLE, label_of, placed_phones
 from decoder.acoustic.context import Context, context_transducer
 from decoder.acoustic.hmm import hmm_transducer
 from decoder.acoustic.phone_loop import looped_transducer, with_loop_phone
@@ -113,7 +113,8 @@ class HmmCascade(DecodingCascade):
     @cached_property
     def _context(self) -> Context:
         trigrams = phone_trigrams(self.lexicon, self.pauses, np.zeros(len(self.lexicon.words)))
-        return context_transducer(self._all_hmms, trigrams.labels)
+        loop = None if self._all_hmms is self.hmms else int(label_of(len(self.hmms.phones), SINGLE))
+        return context_transducer(self._all_hmms, trigrams.labels, loop)
 
     @cached_property
     def _phone_model(self) -> Machine:

@@ -116,6 +116,14 @@ def test_a_keyword_is_spotted_inside_other_speech(say, tmp_path, grammar, order)
     assert heard(recognizer, say("I think the window is broken")).rejected
 
 
+@pytest.mark.parametrize("phrases", [("[unk] stop [unk]",), ("stop", "reverse", "[unk]")])
+def test_a_short_keyword_is_spotted_with_no_pause_around_it(model, say, phrases):
+    recognizer = listener(model, *phrases)
+    for voice in ("rms", "slt", "awb"):
+        assert heard(recognizer, say("could you stop the car", voice)).text == "[unk] stop [unk]"
+        assert heard(recognizer, say("what time is it", voice)).rejected
+
+
 def test_a_grammar_is_read_as_written(cli, say, tmp_path):
     (tmp_path / "phrases").write_text("Lights on.\nWait 15 min!\nCall Zorblax.\nOpen 字\n")
     for name, text in {"a": "lights on", "b": "wait fifteen minutes", "c": "call zorblax"}.items():
