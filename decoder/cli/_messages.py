@@ -14,6 +14,11 @@ def about(id: str, error: DecoderError) -> str:
     return str(error) if named else f"{id}: {error}"
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as `1 word` or `2,500 words`."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def some(items: Sequence[str], separator: str = ", ") -> str:
     """The first few."""
     return separator.join([*items[:_MOST_SHOWN], *["..."] * (len(items) > _MOST_SHOWN)])

@@ -12,7 +12,7 @@ import typer
 
 from decoder._base.columns import in_columns
 from decoder._base.text import fold
-from decoder.cli._messages import some
+from decoder.cli._messages import counted, some
 from decoder.cli._options import Encoding, Json, option
 
 if TYPE_CHECKING:
@@ -138,9 +138,9 @@ def _report(result: "Score", unit: _Unit) -> dict[str, Any]:
 def _summary(result: "Score", unit: _Unit) -> str:
     errors, rate = result.errors, unit.rate.upper()
     text = (
-        f"{rate} {errors.wer:.2f}% ({errors.total} errors in {errors.words} {unit.plural}: "
-        f"{errors.substitutions} substitutions, {errors.deletions} deletions, "
-        f"{errors.insertions} insertions)\n"
+        f"{rate} {errors.wer:.2f}% ({counted(errors.total, 'error')} in {errors.words:,} {unit.plural}: "
+        f"{counted(errors.substitutions, 'substitution')}, {counted(errors.deletions, 'deletion')}, "
+        f"{counted(errors.insertions, 'insertion')})\n"
         f"{len(_wrong(result))} of {len(result.alignments)} utterances have errors"
     )
     if result.interval:
@@ -157,7 +157,8 @@ def _verdict(difference: "Difference", first: Path, second: Path) -> str:
     if difference.interval:
         text += f", 95% interval {difference.interval[0]:+.2f} to {difference.interval[1]:+.2f}"
     return (
-        f"{text}\n{first} has fewer errors in {difference.better} utterances, and more in {difference.worse}"
+        f"{text}\n{first} has fewer errors in {counted(difference.better, 'utterance')}, "
+        f"and more in {difference.worse}"
     )
 
 

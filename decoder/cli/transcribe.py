@@ -14,7 +14,7 @@ import typer
 
 from decoder.cli._dumps import Detail, Lattices, StageNames, WithStages, dump_of, prepare
 from decoder.cli._interrupts import interruptible
-from decoder.cli._messages import about
+from decoder.cli._messages import about, counted
 from decoder.cli._model import with_model_options
 from decoder.cli._options import (
     AllowCommands,
@@ -273,9 +273,8 @@ def _warn_of_results(tally: "Tally") -> None:
 
 
 def _summary(tally: "Tally", elapsed: float) -> str:
-    count = "1 utterance" if tally.utterances == 1 else f"{tally.utterances:,} utterances"
-    resumed = f" ({tally.resumed_seconds / 3600:.3f} resumed)" if tally.resumed_seconds else ""
+    unit, size = ("hours", 3600) if tally.seconds >= 3600 else ("s", 1)
+    resumed = f" ({tally.resumed_seconds / size:.1f} resumed)" if tally.resumed_seconds else ""
+    audio = f"{counted(tally.utterances, 'utterance')}, {tally.seconds / size:.1f} {unit}{resumed} of audio,"
     speed = (tally.seconds - tally.resumed_seconds) / elapsed
-    return (
-        f"{count}, {tally.seconds / 3600:.3f} hours{resumed} in {elapsed:.1f} s: {speed:.1f} times real time"
-    )
+    return f"{audio} in {elapsed:.1f} s: {speed:.1f} times real time"

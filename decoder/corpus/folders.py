@@ -44,11 +44,10 @@ def read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
                 Utterance(as_id(file.stem), file, text=texts.get(file.stem), speaker=speaker)
             ]
         stems = {file.stem for file in audio}
-        skipped.update(file.suffix.lower() for file in files if not (file in audio or _is_used(file, stems)))
+        others = (file for file in files if not (file in audio or _is_used(file, stems)))
+        skipped.update(file.suffix.lower() or f"named {file.name}" for file in others)
     if skipped:
-        kinds = ", ".join(
-            f"{count:,} {suffix or 'with no ending'}" for suffix, count in skipped.most_common(5)
-        )
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in skipped.most_common(5))
         log.warning("%s: skipped as not audio: %s%s", folder, kinds, ", ..." * (len(skipped) > 5))
     return utterances + [entry for entries in listed.values() for entry in entries]
 

@@ -44,7 +44,7 @@ def write_site(collection: Collection, out: Path, *, scale: float | None, audio:
     data = site.summary() | {"damaged": collection.errors}
     write_text(
         out / "index.html",
-        filled(__package__, "front", f"Lattices in {collection.path.resolve().name}", data),
+        filled(__package__, "front", f"The lattices in the folder {collection.path.resolve().name}", data),
     )
 
 

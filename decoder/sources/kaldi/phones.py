@@ -79,7 +79,7 @@ def _fitting_names(path: Path, numbers: list[int], places: list[int] | None) -> 
     names = list(named.values())
     if list(named) == numbers and places in (None, [_SUFFIXES.get(name[-2:], BETWEEN) for name in names]):
         return names
-    log.info("%s does not fit the model's %d phones, so phones are named by number", path, len(numbers))
+    log.info("%s is another model's, so phones are named by number; that changes no word", path)
     return None
 
 
