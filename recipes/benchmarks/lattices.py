@@ -19,6 +19,7 @@ from decoder.recognition.engine import Engine, Wanted
 from decoder.sources.options import LoadOptions
 from recipes._measure import Clock, command_line, run_decoder, table
 from recipes.benchmarks._speech import RATE, write_joined
+from recipes.test_120 import write_listing
 
 PARTS = ("orders", "long", "dumps", "site")
 
@@ -36,14 +37,20 @@ class Benchmark:
         return table(["order", "WER %", "CPU s", "less its start, ms a second", "peak MB"], rows)
 
     def long(self) -> str:
-        """The first ten minutes as one recording, with its reference. The last row writes brief lattices."""
+        """The first ten minutes, apart and then as one recording. The last row writes brief lattices."""
         (folder := self.out / "long").mkdir(exist_ok=True)
         audio, dump = folder.absolute() / "long.flac", self.out / "long-lattices"
-        text = " ".join(self.texts[one.id] for one in write_joined(self.utterances, 10, audio))
+        taken = write_joined(self.utterances, 10, audio)
+        text = " ".join(self.texts[one.id] for one in taken)
         (folder / "wav.scp").write_text(f"long {audio}\n")
         (folder / "text").write_text(f"long {text}\n")
         given = {"long": text}, soundfile.info(audio).duration
+        write_listing(apart := self.out / "apart", taken)
         rows = [
+            [
+                "lazy, apart",
+                *self._timed(apart, "lazy", {one.id: self.texts[one.id] for one in taken}, given[1])[1:],
+            ],
             self._timed(folder, "lazy", *given),
             self._timed(folder, "staged", *given),
             ["staged, with lattices", *self._timed(folder, "staged", *given, "--lattices", dump)[1:]],
