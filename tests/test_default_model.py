@@ -64,6 +64,14 @@ def test_the_level_the_rate_and_digital_silence_do_not_matter(default):
         assert default.transcribe(changed, sample_rate=rate).text == SAID
 
 
+def test_a_clip_that_is_trimmed_into_its_first_sound_is_heard(corpora):
+    """Many of these have lost most of their F. With no silence assumed before them, a third are "nine"."""
+    fives = [u for u in read_corpus(corpora / "fsdd") if u.id[0] == "5" and 5 <= int(u.id.split("_")[2]) < 25]
+    recognizer = Recognizer.load(grammar=["one", "five", "nine"])
+    heard = [recognizer.transcribe(utterance.audio).text for utterance in fives]
+    assert heard.count("nine") < 8 and heard.count("five") > 60
+
+
 def test_noise_and_tones_are_no_words_even_to_the_network_alone():
     recognizer, seconds = Recognizer.load(ignore_steady=False), np.arange(4 * RATE) / RATE
     tone, noise = np.sin(2 * np.pi * 440 * seconds), np.random.default_rng(0).normal(size=len(seconds))

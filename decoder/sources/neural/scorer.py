@@ -17,6 +17,7 @@ SCALE = 10.0
 """The network's costs are multiplied by this, so that `lm_weight` means about what it does for en-us."""
 LIVE_FRAMES = 12
 """A stream is scored this many frames of features at a time. With fewer, each would cost far more."""
+_QUIET_STEPS = 3
 
 
 class NeuralScorer(Scorer):
@@ -60,19 +61,12 @@ class _Live:
     """Samples go through in blocks of fixed sizes however they arrive, so no rounding depends on that."""
 
     def __init__(self, scorer: NeuralScorer) -> None:
-        self._scorer, self._normalize, self._run = (
-            scorer,
-            Normalizer(scorer.front_end),
-            Run(scorer.model.network),
-        )
+        self._scorer, self._hearing = scorer, _Hearing(scorer.model.network, scorer.front_end)
         self._samples, self._before, self._due = np.zeros(0, np.float32), 0.0, FIRST_FRAMES
 
     def feed(self, samples: np.ndarray) -> list[np.ndarray]:
-        self._samples, front_end, blocks = (
-            np.concatenate([self._samples, samples]),
-            self._scorer.front_end,
-            [],
-        )
+        self._samples = np.concatenate([self._samples, samples])
+        front_end, blocks = self._scorer.front_end, []
         while len(self._samples) >= (needed := (self._due - 1) * front_end.hop + front_end.width):
             blocks += self._scored(
                 front_end.energies(self._samples[:needed], before=self._before)[0], last=False
@@ -85,13 +79,33 @@ class _Live:
         return self._scored(energies_of(self._samples, self._scorer.front_end, self._before), last=True)
 
     def _scored(self, energies: np.ndarray, *, last: bool) -> list[np.ndarray]:
-        blocks = self._run.blocks(self._normalize(energies), last=last)
-        return [self._scorer.as_set(_costs(outputs)) for outputs in blocks]
+        return list(map(self._scorer.as_set, self._hearing.costs(energies, last=last)))
+
+
+class _Hearing:
+    """One run of the network, with a little silence before and after the audio that gets no scores.
+
+    The network learned from utterances with pauses around them. Left to repeat the first and the last frame,
+    it would mishear a clip that was trimmed close to its word.
+    """
+
+    def __init__(self, network: Network, front_end: FrontEnd) -> None:
+        self._normalize, self._run = Normalizer(front_end), Run(network)
+        self._frames = 0  # Of features, without the silence.
+        self._next = -_QUIET_STEPS  # The number of the network's next row.
+
+    def costs(self, energies: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+        quiet = STEP * _QUIET_STEPS * np.array([not self._frames, last])
+        self._frames += len(energies)
+        for outputs in self._run.blocks(self._normalize(np.pad(energies, (quiet, (0, 0)))), last=last):
+            first, self._next = self._next, self._next + len(outputs)
+            if len(own := outputs[max(-first, 0) : max(self._frames // STEP - first, 0)]):
+                yield _costs(own)
 
 
 def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) -> Iterator[np.ndarray]:
     """Blocks of costs for a whole piece."""
-    return map(_costs, Run(network).blocks(Normalizer(front_end)(energies_of(samples, front_end))))
+    return _Hearing(network, front_end).costs(energies_of(samples, front_end), last=True)
 
 
 def _costs(outputs: np.ndarray) -> np.ndarray:

@@ -15,8 +15,8 @@ from decoder.sources.source import HmmSource
 
 class NeuralSource(HmmSource):
     defaults = Settings(
-        lm_weight=7.0,
-        word_penalty=0.4,
+        lm_weight=8.0,
+        word_penalty=1.0,
         silence_cost=0.5,
         transition_scale=0.0,
         history_beam=6.0,
@@ -26,6 +26,7 @@ class NeuralSource(HmmSource):
     for_grammars: Mapping[str, Any] = {
         "order": "integrated",
         "lm_weight": 7.5,
+        "word_penalty": 0.4,
         "beam": 30,
         "rejection": 200,
         "allowance": 5.0,
