@@ -18,7 +18,7 @@ from recipes._experiment import Experiment, clock, log, main, usage
 SPEECHOCEAN = Archive(
     "speechocean762", "https://www.openslr.org/resources/101/speechocean762.tar.gz", None, 520, "CC BY 4.0"
 )
-EPOCHS = 8.5
+EPOCHS = 23
 DEV_CLEAN_SPEAKERS = {"174", "422", "777", "1462", "1919", "1993", "2078", "2277", "2428", "2902"}
 HELD_OUT = {"dev-other": {"116", "4153", "6841"}, "dev-clean": {"1462", "2428"}}
 
