@@ -64,9 +64,11 @@ def _left_biphones(
     labels, context = _models(model, np.append(lefts, anys), centres, np.full(len(centres), as_right[0]))
     targets = np.where(centres == loop, after_loop, as_left[centres])
     arcs = np.column_stack([sources, targets, labels, centres])
-    arcs = np.vstack([arcs[: len(lefts)], np.unique(arcs[len(lefts) :], axis=0)])
+    distinct = np.unique(arcs[len(lefts) :], axis=0)
+    sources, targets, labels, centres = np.vstack([arcs[: len(lefts)], distinct]).T
     finals = np.zeros(after_loop + (loop is not None))
-    return Machine.from_arcs(*arcs.T, np.zeros(len(arcs)), finals, start=as_left[0]), context
+    weights = np.zeros(len(labels))
+    return Machine.from_arcs(sources, targets, labels, centres, weights, finals, start=as_left[0]), context
 
 
 def _models(
