@@ -49,9 +49,9 @@ def test_word_errors_in_a_file_in_a_stream_and_by_telephone(default, unheard):
         return " ".join(phrase.text for phrase in [*stream.feed(samples), *stream.finish()])
 
     band = signal.firwin(401, [300, 3400], pass_zero=False, fs=RATE).astype(np.float32)
-    assert wer(unheard, whole) < 30
-    assert wer(unheard, streamed) < 32
-    assert wer(unheard, lambda s: whole(through_telephone(signal.convolve(s, band, "same"), RATE))) < 42
+    assert wer(unheard, whole) < 21
+    assert wer(unheard, streamed) < 21
+    assert wer(unheard, lambda s: whole(through_telephone(signal.convolve(s, band, "same"), RATE))) < 26
 
 
 def test_the_level_the_rate_and_digital_silence_do_not_matter(default):
