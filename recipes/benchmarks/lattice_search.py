@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from decoder import Aligner
-from decoder.corpus import Hit, read_corpus, score, search_lattices
+from decoder.corpus import Hit, score, search_lattices
 from decoder.lattice import best_words, read_stages
 from decoder.lattice.phrases import THRESHOLD
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_model
-from decoder.sources.options import LoadOptions
-from recipes._measure import command_line, run_decoder, table
+from recipes._measure import run_decoder, table
+from recipes.benchmarks._parts import CorpusBenchmark
 from recipes.benchmarks._speech import RATE
 
 PARTS = ("search", "unknown", "hours")
@@ -31,13 +31,12 @@ Place = tuple[str, int]
 """An utterance, and the number of a word in its reference."""
 
 
-class Benchmark:
+class Benchmark(CorpusBenchmark):
     def __init__(self, corpus: Path, model: str, out: Path) -> None:
-        self.corpus, self.model, self.out = corpus, model, out
-        self.utterances = read_corpus(corpus)
-        self.texts = {one.id: (one.text or "").lower() for one in self.utterances}
+        super().__init__(corpus, model, out)
         words = {word for text in self.texts.values() for word in text.split()}
         self.terms = sorted(word for word in words if sum(map(str.isalpha, word)) >= LETTERS)
+        self.dump("brief")
 
     def dump(self, name: str, *more: object) -> None:
         options = "--model", self.model, "--order", "staged", "-j1", "--lattices", self.out / name
@@ -79,13 +78,12 @@ class Benchmark:
 
     def hours(self) -> str:
         """Whole commands over ten hours, which are the brief lattices linked again and again."""
-        seconds = sum(one._duration() or 0 for one in self.utterances)
         shutil.rmtree(folder := self.out / "hours", ignore_errors=True)
-        for copy in range(copies := int(np.ceil(36000 / seconds))):
+        for copy in range(copies := int(np.ceil(36000 / self.seconds))):
             for member in (self.out / "brief").iterdir():
                 shutil.copytree(member, folder / f"{copy}-{member.name}", copy_function=os.link)
         phrase = " ".join(next(iter(self.texts.values())).split()[:3])
-        rows = [[f"indexing {copies * seconds / 3600:.1f} hours", *self._query(folder, "the")]]
+        rows = [[f"indexing {copies * self.seconds / 3600:.1f} hours", *self._query(folder, "the")]]
         self._query(folder, "Kaldinsky")  # Letter-to-sound is learned on first use.
         rows += [[term, *self._query(folder, term)] for term in (self.terms[0], phrase, "the", "Zorbanovich")]
         return table(["query", "hits", "CPU s", "peak MB"], rows)
@@ -126,18 +124,5 @@ def _share(part: Sequence | set, whole: Sequence | set) -> str:
     return f"{100 * len(part) / max(len(whole), 1):.1f}% of {len(whole):,}"
 
 
-def main() -> None:
-    parser = command_line(__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("--model", default=LoadOptions.model)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--out", type=Path, default=Path("exp", "lattice_search"))
-    arguments = parser.parse_args()
-    benchmark = Benchmark(arguments.corpus, arguments.model, arguments.out)
-    benchmark.dump("brief")
-    for part in arguments.parts:
-        print(f"## {part}\n\n{getattr(benchmark, part)()}\n", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    Benchmark.main("lattice_search", __doc__, PARTS)

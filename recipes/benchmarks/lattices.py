@@ -11,26 +11,21 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from decoder.corpus import read_corpus, read_transcripts, score
+from decoder.corpus import read_transcripts, score
 from decoder.lattice import read_stages
 from decoder.lattice.losses import find_losses
 from decoder.recognition.dump import Dump, StageWriter
 from decoder.recognition.engine import Engine, Wanted
 from decoder.sources.options import LoadOptions
-from recipes._measure import Clock, command_line, run_decoder, table
+from recipes._measure import Clock, run_decoder, table
+from recipes.benchmarks._parts import CorpusBenchmark
 from recipes.benchmarks._speech import RATE, write_joined
 from recipes.test_120 import write_listing
 
 PARTS = ("orders", "long", "dumps", "site")
 
 
-class Benchmark:
-    def __init__(self, corpus: Path, model: str, out: Path) -> None:
-        self.corpus, self.model, self.out = corpus, model, out
-        self.utterances = read_corpus(corpus)
-        self.texts = {one.id: (one.text or "").lower() for one in self.utterances}
-        self.seconds = sum(one._duration() or 0 for one in self.utterances)
-
+class Benchmark(CorpusBenchmark):
     def orders(self) -> str:
         """Whole commands on one core, once their graphs are in the cache."""
         rows = [self._timed(self.corpus, order, self.texts, self.seconds) for order in ("lazy", "staged")]
@@ -128,18 +123,5 @@ class Benchmark:
         return f"{size / 1e6 * 3600 / self.seconds:,.1f}"
 
 
-def main() -> None:
-    parser = command_line(__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("--model", default=LoadOptions.model)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--out", type=Path, default=Path("exp", "lattices"))
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    benchmark = Benchmark(arguments.corpus, arguments.model, arguments.out)
-    for part in arguments.parts:
-        print(f"## {part}\n\n{getattr(benchmark, part)()}\n", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    Benchmark.main("lattices", __doc__, PARTS)
