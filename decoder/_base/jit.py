@@ -5,7 +5,6 @@ A read-only array and a writable one are different signatures, and each signatur
 """
 
 import logging
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +17,7 @@ from numba.core.runtime import nrt
 from numba.extending import intrinsic
 
 from decoder._base.ingredients import ingredients
+from decoder._base.progress import is_watched
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +51,7 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = self._cached(sig, target_context)
-        watched = sys.stderr is not None and sys.stderr.isatty()
-        if found is None and watched and _announced.acquire(blocking=False):
+        if found is None and is_watched() and _announced.acquire(blocking=False):
             log.info("Compiling code for its first use. That can take half a minute, and is done only once.")
         return found
 

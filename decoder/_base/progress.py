@@ -13,10 +13,15 @@ _SECONDS_BETWEEN_LINES = 10.0
 _terminal = threading.Lock()  # Held by the one task that draws.
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal."""
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 @contextmanager
 def progress(title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a long task. With a `total`, call the yielded function with each amount done."""
-    if sys.stderr is not None and sys.stderr.isatty() and _terminal.acquire(blocking=False):
+    if is_watched() and _terminal.acquire(blocking=False):
         try:
             with _bar(title, total) as advance:
                 yield advance

@@ -29,7 +29,7 @@ def context_transducer(model: HmmSet, trigrams: np.ndarray, loop: int | None = N
     The placed phone `loop` stands for any speech. A left biphone after it may have any context.
     """
     as_left, as_right = model.neighbour_classes
-    size, waits = len(as_left), model.tying.shape[3] > 1
+    size, waits = len(as_left), model.has_right_context
     keys = np.unique((as_left[trigrams[:, 0]] * size + trigrams[:, 1]) * size + trigrams[:, 2] * waits)
     pairs, rights = np.divmod(keys, size)
     lefts, centres = np.divmod(pairs, size)
@@ -88,7 +88,7 @@ def _models(
         members = [phones.symbols[label] if label else "#" for label in range(len(phones.ranks))]
         before, after = (dict(zip(side.tolist(), members, strict=True)) for side in model.neighbours)  # type: ignore[assignment]
     names = [
-        f"{before[left]}-{phones.symbols[centre]}" + (f"+{after[right]}" if model.tying.shape[3] > 1 else "")
+        f"{before[left]}-{phones.symbols[centre]}" + (f"+{after[right]}" if model.has_right_context else "")
         for left, centre, right in zip(lefts[examples], centres[examples], rights[examples], strict=True)
     ]
     triphones = Alphabet(Symbols(["<eps>", *names]), np.append(0, phones.ranks[centres[examples]]))

@@ -51,6 +51,11 @@ class HmmSet:
     def loop_densities(self) -> np.ndarray:
         return self.states if self.loops is None else self.loops
 
+    @property
+    def has_right_context(self) -> bool:
+        """Whether a phone's HMM can depend on the next phone. Otherwise the HMMs are left biphones."""
+        return self.tying.shape[3] > 1
+
     @cached_property
     def neighbour_classes(self) -> tuple[np.ndarray, np.ndarray]:
         """`neighbours`, or else each label's phone."""

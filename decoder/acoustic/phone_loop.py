@@ -91,10 +91,8 @@ def _loop_models(hmms: HmmSet, speech: np.ndarray) -> np.ndarray:
     votes = (choices[..., None] == choices[..., None, :]).sum(axis=-1)
     usual = np.take_along_axis(choices, votes.argmax(axis=-1)[..., None], -1)
     lasts = hmms.hmms_of(as_left[inside][:, None], ends, as_right[pause])
-    is_biphone = hmms.tying.shape[3] == 1
-    firsts = hmms.hmms_of(
-        as_left[ends if is_biphone else pause][..., None], begins, as_right[inside][:, None]
-    )
+    before = pause if hmms.has_right_context else ends
+    firsts = hmms.hmms_of(as_left[before][..., None], begins, as_right[inside][:, None])
     groups: list[tuple] = [(lefts, centres, usual), (lefts, centres, lasts), (-1, centres, firsts)]
     rows = np.unique(np.column_stack(columns_of(tuple(map(np.ravel, group)) for group in groups)), axis=0)
     return rows[(rows[:, 0] > 0) | (rows[:, 1] > 0)].T

@@ -40,7 +40,7 @@ CTC_SETTINGS = Settings(
     posterior_scale=0.7,
     phone_cost=3.5,
 )
-"""The weights are the customary 0.5 and 1.5 a word. The beam is 10 of the model's own nats."""
+"""The weights were tuned with a weak network. The beam is about 10 of the model's own nats."""
 
 _BARE_START = 0.1  # The cost of starting a word with a byte-level piece that has no space.
 

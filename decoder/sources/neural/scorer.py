@@ -17,7 +17,7 @@ SCALE = 10.0
 """The network's costs are multiplied by this, so that `lm_weight` means about what it does for en-us."""
 LIVE_FRAMES = 12
 """A stream is scored this many frames of features at a time. With fewer, each would cost far more."""
-_QUIET_STEPS = 3
+_QUIET_STEPS = 3  # The silence at each end of the audio, in frames of scores.
 
 
 class NeuralScorer(Scorer):
