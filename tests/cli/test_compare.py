@@ -4,6 +4,7 @@ import os
 import pytest
 
 from decoder.comparison import compare
+from tests.conftest import package
 from tests.corpus import fox
 
 
@@ -63,10 +64,7 @@ def test_only_the_results_are_left_behind(local, folder):
 
 
 def test_a_cluster_finds_what_a_local_run_does(cli, local, folder):
-    try:
-        import distributed
-    except ImportError:
-        pytest.skip("needs the cluster extra")
+    distributed = package("distributed")
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,

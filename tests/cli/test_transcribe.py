@@ -36,7 +36,7 @@ def test_bad_files_fail_by_name_and_the_rest_are_decoded(transcribe, tmp_path):
     assert (tmp_path / "out").read_text() == f"hello {fox.WORDS}\nsilence\n"
     for report in (done.stderr, (tmp_path / "out.failed").read_text()):
         assert [sum(str(path) in line for line in report.splitlines()) for path in bad] == [1] * 5
-    assert re.search(r"2 utterances, \d\.\d s of audio, in .* times real time; 5 failed", done.stderr)
+    assert re.search(r"2 utterances, 3\.5 s of audio, in .* times real time; 5 failed", done.stderr)
 
 
 def test_json_is_the_same_for_a_b_a_and_warns_once_of_8_khz(transcribe, tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from decoder import DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus.batch import run_batch
+from tests.conftest import package
 from tests.corpus import fox
 
 
@@ -25,11 +26,7 @@ def test_outcomes_keep_their_order_and_failures_their_place():
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A scheduler and two worker processes, which are started again when they die."""
-    try:
-        import dask
-        import distributed
-    except ImportError:
-        pytest.skip("needs the cluster extra")
+    dask, distributed = package("dask"), package("distributed")
     folder = str(tmp_path_factory.mktemp("dask"))
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1, "temporary-directory": folder}),

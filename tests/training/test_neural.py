@@ -45,7 +45,7 @@ def briefly(corpus, models):
 
 @pytest.mark.parametrize("order", ["integrated", "lazy", "staged", "(O(ACD))M"])
 def test_it_recognizes_new_speakers_in_every_order(tdnn, held_out, order):
-    assert wer(held_out, tdnn, order=order) < 10  # Two words of 23. The network has had only 143 updates.
+    assert wer(held_out, tdnn, order=order) == 0
 
 
 def test_it_finds_the_true_boundaries(tdnn):
