@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from decoder.cascades.settings import Settings
     from decoder.lattice import Word
     from decoder.recognition.aligner import Aligner
+    from decoder.recognition.dictionaries import pronounce
     from decoder.recognition.recognizer import Recognizer
     from decoder.recognition.stream import Stream
     from decoder.recognition.transcript import Transcript
@@ -34,6 +35,7 @@ __all__ = [
     "Stream",
     "Transcript",
     "Word",
+    "pronounce",
 ]
 
 _HOMES = {
@@ -46,5 +48,6 @@ _HOMES = {
     "Stream": "recognition.stream",
     "Transcript": "recognition.transcript",
     "Word": "lattice",
+    "pronounce": "recognition.dictionaries",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from decoder import LimitError, OptionError, Profile, Recognizer
-from decoder.corpus.records import pack_profile, unpack_profile
+from decoder.corpus.running.records import pack_profile, unpack_profile
 from decoder.fst import best_paths, compose_pruned
 from decoder.language import read_ngram
 from tests.conftest import ROOT

@@ -51,16 +51,27 @@ def test_a_change_in_numba_is_reported_once(kernels):
     assert done.stderr.count("could not be loaded (AttributeError") == 1
 
 
-def test_the_digest_of_code_reaches_inner_packages_and_refuses_unknown_names(tmp_path, monkeypatch):
-    shutil.copytree(
-        ROOT / "decoder" / "sources", tmp_path / "sources", ignore=shutil.ignore_patterns("*cache*")
-    )
-    (tmp_path / "__init__.py").touch()
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
-    digest = cache.code_digest.__wrapped__
-    before = digest("sources"), digest()
-    with (tmp_path / "sources" / "gaussian" / "sphinx" / "definition.py").open("a") as file:
-        file.write("EDITED = True\n")
-    assert digest("sources") != before[0] and digest() != before[1]
-    with pytest.raises(ValueError, match="no package 'sorces'"):
-        digest("sorces")
+def test_the_digest_of_a_module_follows_its_imports_and_no_others(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "decoder", tmp_path / "decoder", ignore=shutil.ignore_patterns("*cache*_"))
+    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "decoder")
+
+    def digests():
+        for function in (cache.code_digest, cache._module, cache._files_of):
+            function.cache_clear()
+        return cache.code_digest("decoder.search.stages"), cache.code_digest()
+
+    def changes(file):
+        before = digests()
+        with (tmp_path / "decoder" / file).open("a") as source:
+            source.write("EDITED = True\n")
+        return [one != other for one, other in zip(before, digests(), strict=True)]
+
+    try:
+        assert changes("spoken/numbers.py") == [True, True]
+        assert changes("spoken/graphones.py") == [True, True]  # It is imported inside a function.
+        assert changes("segment/names.py") == [False, True]
+        with pytest.raises(ValueError, match=r"no module 'decoder\.sorces'"):
+            cache.code_digest("decoder.sorces")
+    finally:
+        monkeypatch.undo()
+        digests()

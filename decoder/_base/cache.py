@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 8 << 30
 """Past this, the entries that were used longest ago are removed."""
 _PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"from (decoder[\w.]*) import (\([^)]*|[^\n#]*)")
 
 
 def folder() -> Path:
@@ -47,12 +49,50 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def code_digest(*packages: str) -> str:
-    """A digest of the code in these subpackages of ours, or in all, so that an edit drops its results."""
-    folders = [_PACKAGE / name for name in packages] or [_PACKAGE]
-    if absent := [folder.name for folder in folders if not (folder / "__init__.py").is_file()]:
-        raise ValueError(f"decoder has no package {absent[0]!r}")
-    return digest(*(file_digest(file) for folder in folders for file in sorted(folder.rglob("*.py"))))
+def code_digest(*modules: str) -> str:
+    """A digest of the code of these modules of ours, and of all that they import; or of all our code.
+
+    A cache's key has that of the module that builds its entries, so that any edit which bears on them drops
+    them. Imports inside functions count too.
+    """
+    if not modules:
+        return digest(*(_module(file)[0] for file in sorted(_PACKAGE.rglob("*.py"))))
+    waiting = [
+        file for name in modules if name.startswith("decoder.") for file in _files_of(name, required=True)
+    ]
+    reached = set(waiting)
+    while waiting:
+        fresh = _module(waiting.pop())[1] - reached
+        reached |= fresh
+        waiting += fresh
+    return digest(*(_module(file)[0] for file in sorted(reached, key=str)))
+
+
+@cache
+def _module(file: Path) -> tuple[str, set[Path]]:
+    """The digest of a source file, and the files of ours that it imports."""
+    code = file.read_bytes()
+    names = set()
+    for found in _IMPORT.finditer(code):
+        if code.endswith(b">>> ", 0, found.start()):  # An example in a docstring.
+            continue
+        home = found[1].decode()
+        names |= {home, *(f"{home}.{name}" for name in re.findall(r"\b[a-z_]\w*", found[2].decode()))}
+    return hashlib.sha256(code).hexdigest(), {file for name in names for file in _files_of(name)}
+
+
+@cache
+def _files_of(module: str, *, required: bool = False) -> list[Path]:
+    """The source file of a module or a package, if the name is that of one."""
+    parent, _, name = module.rpartition(".")
+    if not parent or (parent != "decoder" and [file.name for file in _files_of(parent)] != ["__init__.py"]):
+        found = []
+    else:
+        path = _PACKAGE.joinpath(*module.split(".")[1:])
+        found = [file for file in (path.with_name(f"{name}.py"), path / "__init__.py") if file.is_file()]
+    if required and not found:
+        raise ValueError(f"decoder has no module {module!r}")
+    return found
 
 
 def cached(kind: str, key: str, build: Callable[[], store.Stored]) -> store.Stored:

@@ -5,15 +5,16 @@ import logging
 from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from decoder._base.cache import digest
 from decoder._base.text import fold
 from decoder.acoustic.alphabet import STARTS_WORD
-from decoder.acoustic.hmm import Emissions
 from decoder.cascades.grammars import OTHER, Grammar
+from decoder.cascades.open_vocabulary import Amendment, OpenVocabulary
+from decoder.cascades.operand import Operand
 from decoder.cascades.settings import Settings
 from decoder.cascades.view import FrameView
 from decoder.errors import DecoderError
@@ -27,29 +28,7 @@ from decoder.lexicon.transducer import Lexicon
 from decoder.spoken import Dictionary
 from decoder.spoken.messages import with_phones
 
-if TYPE_CHECKING:
-    from decoder.cascades.open_vocabulary import Amendment, OpenVocabulary
-
 log = logging.getLogger(__name__)
-
-
-class Operand(NamedTuple):
-    """One machine of the cascade, in the form that the compiler takes."""
-
-    machine: Machine
-    """It has no symbol tables. Input labels past `ranks` are auxiliary: they only serve determinization."""
-    ranks: np.ndarray
-    """What starts with each input label; see `decoder.acoustic.alphabet`."""
-    outputs: Symbols
-    emissions: Emissions | None = None
-    """What the input labels mean, if this is the machine that reads frames."""
-
-    def with_loops(self) -> Machine:
-        """The machine as the paper has it. It reads score i as label i + 1."""
-        if self.emissions is None:
-            return self.machine.replace(output_symbols=self.outputs)
-        looped = self.emissions.add_loops(self.machine)
-        return looped.replace(inputs=self.emissions.scores[looped.inputs], output_symbols=self.outputs)
 
 
 class DecodingCascade:
@@ -66,7 +45,7 @@ class DecodingCascade:
     entry_label = 0
     """What D writes on the way into the open vocabulary, if it has one."""
     uses: frozenset[str] = frozenset()
-    """Which of the `CASCADE_SETTINGS` have an effect on it."""
+    """Which of the special settings have an effect on it."""
     can_open = False
     """Whether `opened` may succeed, so that words are better added after compiling than before."""
     grammar: Grammar | None = None
@@ -141,11 +120,11 @@ class DecodingCascade:
         """The lexicon of these words, and a summary of those that had to be left out."""
         raise NotImplementedError
 
-    def opened(self) -> "OpenVocabulary | None":
+    def opened(self) -> OpenVocabulary | None:
         """A, C and D with a place for words that are added later, if the vocabulary is large enough."""
         return None
 
-    def amendment(self, words: Symbols, additions: Additions) -> "Amendment":
+    def amendment(self, words: Symbols, additions: Additions) -> Amendment:
         """What adds words to the graph that was compiled from `opened`, and that writes these `words`."""
         raise NotImplementedError
 

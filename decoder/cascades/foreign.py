@@ -11,7 +11,8 @@ from decoder._base.cache import digest, file_digest
 from decoder._base.files import MAX_WORD_LIST
 from decoder._base.text import fold, read_lines
 from decoder.acoustic.tokens import Tokens
-from decoder.cascades.base import DecodingCascade, Operand, word_loop
+from decoder.cascades.base import DecodingCascade, word_loop
+from decoder.cascades.operand import Operand
 from decoder.cascades.settings import Settings
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import TROPICAL, Machine, Symbols, convert, read_machine, read_symbols

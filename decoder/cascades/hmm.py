@@ -12,9 +12,10 @@ from decoder.acoustic.alphabet import SINGLE, label_of, placed_phones
 from decoder.acoustic.context import Context, context_transducer
 from decoder.acoustic.hmm import hmm_transducer
 from decoder.acoustic.phone_loop import looped_transducer, with_loop_phone
-from decoder.cascades.base import DecodingCascade, Operand, unnamed
+from decoder.cascades.base import DecodingCascade, unnamed
 from decoder.cascades.grammars import OTHER
 from decoder.cascades.open_vocabulary import FEWEST_WORDS, Amendment, OpenVocabulary
+from decoder.cascades.operand import Operand
 from decoder.cascades.settings import Settings
 from decoder.fst import Machine, Symbols, compose, determinize, project, sort_arcs
 from decoder.language import NGram, split

@@ -7,27 +7,48 @@ machine changes: it gets a path that reads the phones and writes the word.
 """
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from decoder._base.text import fold
+from decoder.acoustic import HmmSet
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, SINGLE, label_of
 from decoder.acoustic.context import Context, context_transducer
-from decoder.cascades.base import Operand
+from decoder.cascades.operand import Operand
+from decoder.cascades.settings import Settings
 from decoder.fst import Machine, Symbols
 from decoder.fst.assembly import assembled, extended
 from decoder.language.amendments import with_boosts, with_unigrams
+from decoder.lexicon import Pronunciation
 from decoder.lexicon.additions import Additions
 from decoder.lexicon.matching import match
-
-if TYPE_CHECKING:
-    from decoder.cascades.hmm import HmmCascade
+from decoder.lexicon.transducer import Lexicon
 
 FEWEST_WORDS = 5000
 """With fewer words, a graph is quicker to compile again than to open."""
 _ENTRY_COST = 5.0  # Look-ahead: paid on the way in, and returned by the lazy machine.
+
+
+class ClosedCascade(Protocol):
+    """What is needed of a cascade of HMMs, whose vocabulary is fixed, in order to open it."""
+
+    hmms: HmmSet
+    phones: Sequence[str]
+    pauses: dict[int, float]
+    settings: Settings
+    read_dictionary: Callable[[], Iterable[Pronunciation]]
+
+    @property
+    def lexicon(self) -> Lexicon: ...
+
+    def operand(self, name: str) -> Operand: ...
+
+    def operand_in(self, context: Context, name: str) -> Operand: ...
+
+    def model(self, name: str) -> Machine: ...
 
 
 class Labels(NamedTuple):
@@ -51,7 +72,7 @@ class Labels(NamedTuple):
 class OpenVocabulary:
     """A, C and D of a cascade, with the open word in them."""
 
-    def __init__(self, closed: "HmmCascade") -> None:
+    def __init__(self, closed: ClosedCascade) -> None:
         self._closed, self._labels = closed, Labels(len(closed.lexicon.words), len(closed.phones))
         self.settings, self.entry_label = closed.settings, self._labels.entry
 
@@ -108,7 +129,7 @@ class Amendment:
     Each new pronunciation is a unigram of its own, labelled past the words.
     """
 
-    def __init__(self, cascade: "HmmCascade", words: Symbols, additions: Additions) -> None:
+    def __init__(self, cascade: ClosedCascade, words: Symbols, additions: Additions) -> None:
         self._labels = Labels(len(words), len(cascade.phones))
         self._pronunciations: list[tuple[list[int], int]] = []
         known = {fold(word): label for label, word in enumerate(words)}

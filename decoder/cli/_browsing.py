@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decoder._base.wording import some
 from decoder.cli._lattices import (
     Lexicon,
     Model,
@@ -18,12 +19,11 @@ from decoder.cli._lattices import (
     with_all_stages,
     with_lattices_first,
 )
-from decoder.cli._messages import some
 from decoder.cli._options import Json, option, protect_inputs
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
-    from decoder.lattice.collection import Collection
+    from decoder.lattice.formats.collection import Collection
 
 log = logging.getLogger(__name__)
 
@@ -50,14 +50,15 @@ def view(
     """Make an offline HTML page with every stage's lattice under the spectrogram, or a site for a corpus."""
     path = None if output in (None, "-") else Path(output or "")
     if output and path and _is_for_site(collection, output):
-        from decoder.corpus.site.writing import write_site
+        from decoder.corpus.output.site import write_collection
 
         if (reference, start, end) != (None, None, None) or (audio and not audio.is_dir()):
             problem = "--reference, --start, --end and a file as --audio are for one page"
             raise OptionError(f"{problem}; leave them out, or give -o a name that ends in .html")
         is_default = getattr(context.get_parameter_source("scale"), "name", "") == "DEFAULT"
-        write_site(collection, path, scale=None if is_default else scale, audio=audio)
-        log.info("The front page is %s", path / "index.html")
+        log.info(
+            "The front page is %s", write_collection(collection, path, None if is_default else scale, audio)
+        )
     else:
         _page(collection, path, audio, reference, (start, end), scale)
     finish(collection)
@@ -124,7 +125,7 @@ def search(
     A word outside the vocabulary is looked for in the phone lattices, by its pronunciation.
     """
     from decoder._base.text import read_fields
-    from decoder.lattice.phrases import THRESHOLD
+    from decoder.lattice.search.phrases import THRESHOLD
     from decoder.recognition.searcher import Searcher
 
     lines = read_fields(listed, collection.encoding) if listed else ()

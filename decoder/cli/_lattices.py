@@ -11,7 +11,7 @@ from decoder.cli._groups import with_group
 from decoder.cli._options import Encoding, option
 
 if TYPE_CHECKING:
-    from decoder.lattice.collection import Collection
+    from decoder.lattice.formats.collection import Collection
 
 OwnScale = Annotated[
     float | None, option("X", "On costs, when they become posteriors.  [default: the recognizer's, or 1]")
@@ -35,7 +35,7 @@ def _collection(
     ] = None,
     encoding: Encoding = None,
 ) -> "Collection":
-    from decoder.lattice.collection import Collection
+    from decoder.lattice.formats.collection import Collection
 
     return Collection(source, id=id, stage=stage, table=symbols, encoding=encoding)
 

@@ -27,8 +27,8 @@ def protect_corpus(
     utterances: Sequence["Utterance"],
 ) -> None:
     """Refuse an -o that would replace audio, a listing's files, a model's, or any other that was `named`."""
-    from decoder.corpus.folders import AUDIO_SUFFIXES
-    from decoder.corpus.listings import listing_files
+    from decoder.corpus.listings.folders import AUDIO_SUFFIXES
+    from decoder.corpus.listings.reading import listing_files
 
     if output is None or not (path := Path(output)).is_file():
         return

@@ -1,10 +1,7 @@
 """`decoder align`: the times of a known text."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Sequence
 from enum import StrEnum
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,19 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decoder.cli._interrupts import interruptible
-from decoder.cli._messages import about, some
 from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Channel, Jobs, channel_of, format_of, option
 from decoder.cli._results import Destination, protect_corpus
-from decoder.errors import DecoderError, OptionError
+from decoder.errors import OptionError
 from decoder.sources import ALIGNING_MODEL
 
 if TYPE_CHECKING:
-    from decoder.alignment import Alignment
     from decoder.corpus import Utterance
     from decoder.sources.options import LoadOptions
-
-log = logging.getLogger(__name__)
 
 
 class Format(StrEnum):
@@ -72,43 +65,45 @@ def command(
 
     def run() -> None:
         from decoder.corpus import read_corpus
-        from decoder.corpus.alignments import text_beside, text_files, with_texts
-        from decoder.corpus.output import Output
+        from decoder.corpus.listings.known_texts import text_beside
+        from decoder.corpus.output.layout import Output
+        from decoder.corpus.running.alignment import align_corpus, given_texts, with_warnings
+        from decoder.corpus.running.failures import Failures
         from decoder.recognition.aligner import Aligner
 
-        failures: list[DecoderError] = []
-        encoding = options.encoding
-        utterances = read_corpus(
+        failures = Failures()
+        listed = read_corpus(
             inputs,
-            encoding=encoding,
+            encoding=options.encoding,
             allow_commands=allow_commands,
             scores=options.takes_scores,
             channel=channel_of(channel),
-            on_error=failures.append,
+            on_error=failures.input,
         )
-        for error in failures:
-            log.error("%s", error)
-        protect_corpus(output, options, chain(inputs, [text], map(text_beside, utterances)), utterances)
+        protect_corpus(output, options, chain(inputs, [text], map(text_beside, listed)), listed)
         aligner = Aligner(options)
-        if text is not None and utterances:
-            utterances = with_texts(utterances, text, encoding, aligner._knows)
+        utterances = given_texts(aligner, listed, text)
         chosen = _chosen_format(format, output, utterances, phones=phones, by_line=by_line)
-        phones_only = phones and chosen not in (Format.json, Format.textgrid)  # Those have both.
-        align = partial(aligner.align, force=force, by_line=by_line)
-        results = _aligned(align, utterances, encoding, jobs, failures)
-        results = _reported(results, partial(text_files, [text] if text else inputs), encoding)
-        Output(chosen, output, utterances).write(
-            (utterance, [replace(found, words=found.phones, _subtitles=None) if phones_only else found])
-            for utterance, found in results
+        results = align_corpus(
+            aligner, utterances, force=force, by_line=by_line, jobs=jobs, on_error=failures.utterance
         )
-        if failures:
+        results = with_warnings(results, [text] if text else inputs, options.encoding)
+        Output(chosen, output, utterances, phones=phones).write(
+            (utterance, [found]) for utterance, found in results
+        )
+        if failures.lines:
             raise typer.Exit(1)
 
     interruptible(run)
 
 
 def _chosen_format(
-    given: Format | None, output: str | None, utterances: "list[Utterance]", *, phones: bool, by_line: bool
+    given: Format | None,
+    output: str | None,
+    utterances: "Sequence[Utterance]",
+    *,
+    phones: bool,
+    by_line: bool,
 ) -> Format:
     """It is the one `given`, or else that of the output's ending, or else that of the text's subtitles."""
     from decoder.spoken.subtitles import subtitle_format
@@ -118,58 +113,3 @@ def _chosen_format(
     if by_line and (phones or chosen not in (Format.srt, Format.vtt)):
         raise OptionError("--by-line gives subtitles of words; use it with the format srt or vtt")
     return chosen
-
-
-def _aligned(
-    align: "Callable[..., Alignment]",
-    utterances: "list[Utterance]",
-    encoding: str | None,
-    jobs: int | None,
-    failures: list[DecoderError],
-) -> "Iterator[tuple[Utterance, Alignment]]":
-    from decoder._base.progress import progress
-    from decoder.corpus.alignments import text_of
-    from decoder.corpus.batch import run_in_threads
-
-    def work(utterance: "Utterance") -> "Alignment":
-        with utterance.open() as recording:
-            return align(recording, text_of(utterance, encoding))
-
-    with progress("Aligning", len(utterances)) as advance:
-        for outcome in run_in_threads(work, utterances, jobs=jobs):
-            advance(1)
-            id, error = outcome.task.id, outcome.error
-            if error is not None:
-                log.error("%s", about(id, error))
-                failures.append(error)
-            elif outcome.value is not None:
-                if misfits := [f"{start:.1f} to {end:.1f} s" for start, end in outcome.value.misfits]:
-                    log.warning("%s: the text does not fit the audio from %s", id, some(misfits))
-                yield outcome.task, outcome.value
-
-
-def _reported(
-    results: "Iterable[tuple[Utterance, Alignment]]",
-    files: "Callable[[Iterable[Utterance]], Iterable[Path]]",
-    encoding: str | None,
-) -> "Iterator[tuple[Utterance, Alignment]]":
-    """The results, and after them a summary of the words that the lexicon lacks."""
-    from decoder.spoken.messages import placed
-
-    guessed: dict[str, None] = {}
-    lacking: dict[str, Utterance] = {}
-    for utterance, found in results:
-        guessed |= dict.fromkeys(word for word in found.unknown if word not in found.unpronounceable)
-        lacking |= dict.fromkeys(found.unpronounceable, utterance)
-        yield utterance, found
-    if guessed:
-        log.warning(
-            "the lexicon lacks %d of the words, whose sounds were guessed: %s", len(guessed), some([*guessed])
-        )
-    if lacking:
-        where = placed(list(lacking), files(lacking.values()), encoding)
-        log.warning(
-            "%d of the words cannot be pronounced, and were timed as noise: %s; add them to a --lexicon",
-            len(lacking),
-            where,
-        )

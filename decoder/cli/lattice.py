@@ -19,7 +19,7 @@ from decoder.errors import DecoderError, OptionError
 
 if TYPE_CHECKING:
     from decoder.lattice import Lattice
-    from decoder.lattice.collection import Collection, Entry
+    from decoder.lattice.formats.collection import Collection, Entry
 
 log = logging.getLogger(__name__)
 command = typer.Typer(help="Inspect, search, prune, rescore, convert and picture lattices.")
@@ -112,7 +112,7 @@ def oracle(
     In a triphone or phone stage they are errors of phones, against any pronunciation of the reference.
     """
     from decoder.corpus import read_transcripts
-    from decoder.corpus.oracles import Oracles
+    from decoder.corpus.scoring.oracles import Oracles
 
     texts = read_transcripts(text, encoding=collection.encoding) if text else {}
     oracles = Oracles(model, lexicon, collection.encoding)
@@ -193,7 +193,7 @@ def rescore(
     Prints the new best words, or with -o or --format writes the new lattices.
     """
     from decoder import lattice
-    from decoder.lattice.rescoring import UNKNOWN_COST, unknown_words
+    from decoder.lattice.algorithms.rescoring import UNKNOWN_COST, unknown_words
 
     if lm is None and old_lm is None and lm_weight is None and not word_penalty:
         raise OptionError("say what to change: give --lm, --lm-weight or --word-penalty")

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -58,20 +58,14 @@ def train(
     encoding: Encoding = None,
     output: Output = None,
 ) -> None:
-    """Estimate a modified Kneser-Ney model of a text as it would be spoken, and write it as ARPA."""
+    """Estimate a modified Kneser-Ney model of a text, and write it as ARPA. Prose is read as it is spoken."""
     from decoder.language import train_ngram
 
     protect_inputs(output, [*texts, vocabulary])
     form = _format(None, output)
     words = list(_vocabulary(vocabulary, encoding)) if vocabulary else None
-    sentences = _sentences(texts, ids, encoding)
-    _write(
-        train_ngram(
-            sentences if verbatim else _spoken(sentences, words or ()), order=order, vocabulary=words
-        ),
-        output,
-        form,
-    )
+    sentences = _sentences(texts, ids, encoding, None if verbatim else words or ())
+    _write(train_ngram(sentences, order=order, vocabulary=words), output, form)
 
 
 @command.command()
@@ -84,8 +78,8 @@ def perplexity(
     encoding: Encoding = None,
 ) -> None:
     """Measure how well a model predicts a text. Unknown words are counted and left out."""
-    ngram, sentences = read_model(model, encoding), _sentences(texts, ids, encoding)
-    result = ngram.perplexity(sentences if verbatim else _spoken(sentences, ngram.words))
+    ngram = read_model(model, encoding)
+    result = ngram.perplexity(_sentences(texts, ids, encoding, None if verbatim else ngram.words))
     sizes = f"{result.sentences} sentences, {result.words} words, {result.unknown} unknown"
     print(
         json.dumps(dataclasses.asdict(result)) if as_json else f"perplexity {result.perplexity:.2f} ({sizes})"
@@ -151,22 +145,23 @@ def _vocabulary(path: Path, encoding: str | None) -> Iterator[str]:
             yield re.sub(r"(?<=.)\(\d+\)$", "", word)
 
 
-def _sentences(paths: list[Path], ids: bool, encoding: str | None) -> Iterator[list[str]]:
+def _sentences(
+    paths: list[Path], ids: bool, encoding: str | None, vocabulary: Sequence[str] | None
+) -> Iterator[list[str]]:
+    """Prose is read as it is spoken, in the spellings of the `vocabulary`.
+
+    With None, all is taken as typed.
+    """
     from decoder.language import read_sentences
+    from decoder.spoken.plain import training_sentences
 
     for path in paths:
-        empty = True
-        for sentence in read_sentences(path, ids=ids, encoding=encoding):
+        empty, typed = True, read_sentences(path, ids=ids, encoding=encoding)
+        for sentence in typed if vocabulary is None else training_sentences(typed, vocabulary, path):
             empty = empty and not sentence
             yield sentence
         if empty and len(paths) == 1:
             raise InputError(path, f"has no words{' after its IDs' * ids}; give one sentence a line")
-
-
-def _spoken(sentences: Iterable[list[str]], vocabulary: Iterable[str]) -> Iterator[list[str]]:
-    from decoder.spoken.plain import spoken_sentences
-
-    return spoken_sentences(map(" ".join, sentences), vocabulary)
 
 
 def _format(given: Format | None, output: Path | None) -> Format:

@@ -2,16 +2,12 @@
 
 import json
 import logging
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from decoder.cli._messages import some
+from decoder._base.wording import some
 from decoder.cli._options import Encoding, Json, nbest_option, option
-
-if TYPE_CHECKING:
-    from decoder.lexicon import Pronunciation
-    from decoder.spoken import Dictionary
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +23,14 @@ def command(
 ) -> None:
     """Print words with their phones, as lines of a lexicon. Those that it lacks are pronounced by rule."""
     from decoder._base.text import read_fields
-    from decoder.recognition.dictionaries import load_dictionary
+    from decoder.recognition.dictionaries import load_dictionary, ways_to_say
     from decoder.sources.options import LoadOptions
 
     dictionary = load_dictionary(LoadOptions(model=model, lexicon=lexicon, encoding=encoding))
     typed = (word for _, fields in read_fields("-", encoding) for word in fields)
     guessed, failed = [], False
     for word in (word for given in words for word in (typed if given == "-" else given.split())):
-        ways = _ways(dictionary, word, nbest, by_rule)
+        ways = ways_to_say(dictionary, word, nbest, by_rule)
         if not ways:
             log.error(
                 "%.60s cannot be pronounced: it has no letters, or some that the lexicon never uses", word
@@ -53,16 +49,3 @@ def command(
         log.info("Guessed by letter-to-sound: %s", some(guessed))
     if failed:
         raise typer.Exit(1)
-
-
-def _ways(dictionary: "Dictionary", word: str, n: int, by_rule: bool) -> "list[tuple[Pronunciation, bool]]":
-    """The best pronunciations, the lexicon's first, each with whether it is a guess."""
-    reading = word if by_rule else dictionary.reading(word)
-    if reading is None:
-        return []
-    is_guess = by_rule or dictionary.is_guessed(reading)
-    own = [] if is_guess and reading == word else dictionary.spelled_out(word, reading, n)
-    ways = {way.phones: (way, is_guess) for way in own}
-    for way in dictionary.guess(word, n) if len(ways) < n and reading == word else ():
-        ways.setdefault(way.phones, (way, True))
-    return list(ways.values())[:n]

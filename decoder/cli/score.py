@@ -12,7 +12,7 @@ import typer
 
 from decoder._base.columns import in_columns
 from decoder._base.text import fold
-from decoder.cli._messages import counted, some
+from decoder._base.wording import counted, some
 from decoder.cli._options import Encoding, Json, option
 
 if TYPE_CHECKING:
@@ -55,16 +55,16 @@ def command(
     encoding: Encoding = None,
 ) -> None:
     """Count word errors as sclite does, ignoring letter case."""
-    from decoder.corpus.pairing import read_paired
-    from decoder.corpus.scoring import score
+    from decoder.corpus.scoring.pairing import read_paired
+    from decoder.corpus.scoring.rates import score
 
     paths = [hypothesis, against] if against else [hypothesis]
     references, systems, speakers = read_paired(reference, paths, ids=ids, encoding=encoding)
-    if normalize:
-        references, systems = _normalized(references, systems)
-    else:
+    if not normalize:
         _warn_of_writing([references, *systems], [reference, *paths])
-    results = [score(references, texts, characters=cer, speakers=speakers) for texts in systems]
+    results = [
+        score(references, texts, characters=cer, speakers=speakers, normalize=normalize) for texts in systems
+    ]
     for path, scored in zip(paths, results, strict=True):
         _warn(scored.missing, f"missing from {path}, and counted as deleted")
         _warn(scored.extra, f"not in {reference}, and not scored")
@@ -86,17 +86,6 @@ def command(
         print(f"\n{_verdict(result.against(other), hypothesis, against)}")
     for line in _tables(result, unit, top) if top else ():
         print(line)
-
-
-def _normalized(references: Texts, systems: Sequence[Texts]) -> tuple[Texts, list[Texts]]:
-    from decoder.spoken.plain import is_english, with_alternatives
-
-    english = is_english(references.values())
-    said, *heard = (
-        {id: with_alternatives(text, english=english, plain_too=not side) for id, text in texts.items()}
-        for side, texts in enumerate([references, *systems])
-    )
-    return said, heard
 
 
 def _warn_of_writing(sides: Sequence[Texts], paths: Sequence[Path]) -> None:

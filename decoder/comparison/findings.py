@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from decoder.comparison.results import Row, most_accurate
+from decoder.comparison.rows import Row, most_accurate
 
 _SIGNIFICANCE = 0.05
 _MOST_NAMED = 4

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from decoder.comparison.results import Row
+from decoder.comparison.rows import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

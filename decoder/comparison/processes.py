@@ -7,12 +7,12 @@ import subprocess
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from decoder.corpus.cluster import dask_client, failure
+from decoder._base.jobs import threads
+from decoder.corpus.running.cluster import dask_client, failure
 from decoder.errors import DecoderError
 
 log = logging.getLogger(__name__)
@@ -52,11 +52,8 @@ def _failed(reason: str) -> Answer:
 
 @contextmanager
 def here(jobs: int) -> Iterator[Start]:
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        yield lambda job: pool.submit(in_fresh_process, job).result
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    with threads(in_fresh_process, jobs, backlog=jobs) as workers:
+        yield workers.submit
 
 
 @contextmanager

@@ -7,11 +7,13 @@ from html import escape
 from pathlib import Path
 
 from decoder._base.files import write_text
+from decoder._base.wording import counted
 from decoder.comparison.findings import conclusion, differing, notes, warnings
 from decoder.comparison.plots import as_svg
-from decoder.comparison.results import RELATIVE_TOLERANCE, TOLERANCE, Comparison, Row
+from decoder.comparison.results import RELATIVE_TOLERANCE, TOLERANCE, Comparison
+from decoder.comparison.rows import Row
 from decoder.comparison.tables import Table, as_csv, tables
-from decoder.corpus.scoring import align_words
+from decoder.corpus.scoring.rates import align_words
 from decoder.errors import StrPath
 
 _MOST_UTTERANCES = 100
@@ -50,7 +52,7 @@ def _page(comparison: Comparison) -> str:
     about = ", ".join(f"{name}: {value}" for name, value in comparison.model.items() if value)
     if measured:
         count, seconds = len(measured[0].utterances), measured[0].audio_seconds
-        about = f"{count:,} utterance{'s' * (count > 1)}, {seconds:,.1f} s of audio; {about}"
+        about = f"{counted(count, 'utterance')}, {seconds:,.1f} s of audio; {about}"
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -3,17 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.processes import Answer
+from decoder.comparison.rows import FATES, Row, most_accurate
+from decoder.comparison.tables import as_text
 from decoder.corpus import Utterance
-from decoder.corpus.significance import paired_difference, rate_interval
-from decoder.lattice.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
-
-FATES = (CORRECT, OUTRANKED, *STAGE_NAMES, UNKNOWN_WORD)
-"""What may become of a word of a reference. A stage's name means that it was lost there."""
+from decoder.corpus.scoring.significance import paired_difference, rate_interval
 
 TOLERANCE, RELATIVE_TOLERANCE = 0.01, 1e-5
 """A cost may pass the best by the first, plus the second times the best: the search adds in float32."""
@@ -29,53 +26,6 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Row:
-    """One order at one beam. What could not be measured is None. Times are CPU seconds."""
-
-    order: str
-    beam: float | None
-    status: str = "ok"
-    """ok, refused as too large, or failed."""
-    reason: str | None = None
-    wer: float | None = None
-    oracle_wer: float | None = None
-    """In percent, like `wer`."""
-    search_errors: int | None = None
-    """Utterances that cost more than the best that any row found."""
-    search_errors_in_words: int | None = None
-    """Those of them whose words differ from the best's."""
-    build_seconds: float | None = None
-    build_peak_mb: float | None = None
-    decode_seconds: float | None = None
-    audio_seconds: float | None = None
-    real_time_factor: float | None = None
-    peak_mb: float | None = None
-    partial: int | None = None
-    """The number of utterances whose result is partial."""
-    failed: int | None = None
-    """The number of utterances that could not be decoded."""
-    stages: list[dict[str, Any]] = field(default_factory=list)
-    """Each stage's `name`, its `graph_states` and `graph_arcs`, and its lattices' `states` and `arcs`."""
-    fates: dict[str, int] = field(default_factory=dict)
-    """How many references were correct, outranked, lost at each stage, or out of the vocabulary."""
-    utterances: list[dict[str, Any]] = field(default_factory=list, repr=False)
-    """Each one's `id`, `text`, `cost`, `fate` and so on, as in `results.json`."""
-    word_fates: dict[str, int] = field(default_factory=dict)
-    """The same fates, counted for each word of the references on its own."""
-    wer_interval: tuple[float, float] | None = None
-    """The 95% bootstrap interval of `wer`."""
-    against_best: dict[str, Any] | None = None
-    """The fields of a `decoder.corpus.Difference` from the row with the fewest errors, which has None."""
-    warnings: dict[str, int] = field(default_factory=dict)
-    """How often each warning was given while the row was built and measured."""
-
-    @property
-    def name(self) -> str:
-        """The order, and the beam if it is known."""
-        return self.order if self.beam is None else f"{self.order} at beam {self.beam:g}"
-
-
-@dataclass(frozen=True, kw_only=True)
 class Comparison:
     """What `compare` found. As a string it is the tables that the command prints."""
 
@@ -84,8 +34,6 @@ class Comparison:
     """The model's options, as they were given."""
 
     def __str__(self) -> str:
-        from decoder.comparison.tables import as_text
-
         return as_text(self.rows)
 
 
@@ -96,12 +44,6 @@ def summarize(trials: Sequence[Trial], utterances: Sequence[Utterance], model: d
     if best := most_accurate(rows):
         rows = [row if row is best or row.wer is None else _against(row, best) for row in rows]
     return Comparison(rows=rows, model=model)
-
-
-def most_accurate(rows: Sequence[Row]) -> Row | None:
-    """The row with the fewest word errors, and of several such the fastest."""
-    scored = (row for row in rows if row.wer is not None)
-    return min(scored, key=lambda row: (row.wer, row.real_time_factor or math.inf), default=None)
 
 
 def _against(row: Row, best: Row) -> Row:

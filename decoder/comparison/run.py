@@ -18,7 +18,7 @@ from decoder.cascades.settings import Settings
 from decoder.comparison.processes import Answer, Start, here, on_cluster
 from decoder.comparison.report import save
 from decoder.comparison.results import Comparison, Trial, summarize
-from decoder.corpus.listings import Corpus, utterances_of
+from decoder.corpus.listings.reading import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, portable
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.recognition.loading import Loader

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from decoder._base.columns import in_columns
 from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.findings import conclusion, notes
-from decoder.comparison.results import FATES, Row
-from decoder.lattice.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
+from decoder.comparison.rows import FATES, Row
+from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
 
 _FIGURES = {
     "WER": ("wer", ".2f"),

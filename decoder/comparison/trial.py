@@ -17,17 +17,17 @@ from typing import Any
 
 import numpy as np
 
+from decoder._base.jobs import attempt
 from decoder.comparison.meters import Clock, Compiler, forget_peak, peak_megabytes
 from decoder.corpus import Utterance
-from decoder.corpus.batch import attempt
-from decoder.corpus.matrix_listings import Scored
-from decoder.corpus.scoring import word_errors
-from decoder.corpus.speakers import enrolments, learn_profiles
+from decoder.corpus.listings.matrices import Scored
+from decoder.corpus.running.speakers import enrolments, learn_profiles
+from decoder.corpus.scoring.rates import word_errors
 from decoder.corpus.utterance import Faulty, Piped
 from decoder.errors import InputError, LimitError, OptionError
 from decoder.frontend.reader import Piece
 from decoder.lattice import oracle
-from decoder.lattice.losses import CORRECT, OUTRANKED, find_losses
+from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, find_losses
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.transcript import joined
 from decoder.sources.options import LoadOptions

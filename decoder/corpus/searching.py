@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from decoder.errors import StrPath
-from decoder.lattice.collection import Collection
-from decoder.lattice.index import Hit
-from decoder.lattice.phrases import THRESHOLD
+from decoder.lattice.formats.collection import Collection
+from decoder.lattice.search.index import Hit
+from decoder.lattice.search.phrases import THRESHOLD
 from decoder.recognition.searcher import Searcher
 
 
@@ -25,6 +25,6 @@ def search_lattices(
     `lexicon` or that of the `model` pronounces it; by default those that the lattices were made with.
     A lattice that cannot be read is logged as an error, and the others are searched.
     """
-    collection = Collection(Path(lattices), id=None, stage=None, table=None, encoding=None)
+    collection = Collection(Path(lattices))
     searcher = Searcher(collection, threshold, model=model, lexicon=lexicon)
     return [hit for term in ([terms] if isinstance(terms, str) else terms) for hit in searcher.find(term)]

@@ -13,7 +13,7 @@ import soxr
 from decoder._base.files import reading
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.frontend.files import open_file
-from decoder.frontend.pipes import read_pipe
+from decoder.frontend.pipes import read_copied, read_pipe
 from decoder.frontend.sound import BLOCK, MAX_RATE, MIN_RATE, Sound, check_claimed_rate, span
 
 _CANCELLED, _SURELY_OPPOSED = 1e-3, 256  # A share of the power that is left, over so many samples.
@@ -92,6 +92,19 @@ def open_audio(
             blocks = _not_empty(blocks, path, start, length) if start else blocks
             duration = length and max(0, (length if end is None else min(end, length)) - start)
             yield Recording(path, rate, blocks, duration, channel, start)
+
+
+def read_open_file(file: Any) -> Recording:
+    """The recording in a user's binary file, from its present position. The file is left open."""
+    name = given if isinstance(given := getattr(file, "name", None), str) else "the audio file"
+    try:
+        is_binary = isinstance(file.read(0), bytes)
+    except (OSError, ValueError):
+        is_binary = False
+    if not is_binary:
+        raise OptionError(f"{name} is not open for reading bytes; open it with the mode 'rb'")
+    is_pipe = hasattr(file, "read1") and not file.seekable()
+    return Recording(name, *(read_pipe(file, name) if is_pipe else read_copied(file, name)))
 
 
 def audio_duration(path: StrPath) -> float | None:

@@ -34,7 +34,7 @@ def read_pipe(pipe: Any, name: StrPath, raw_rate: int | None = None) -> tuple[in
     if STREAMED.match(head) or (PERHAPS_FRAMES.match(head) and has_frames(source.peek(HEAD))):
         return _streamed(source, name)[:2]
     if raw_rate is None or NEEDS_SEEKING.match(head):
-        return _copied(source, name)[:2]
+        return read_copied(source, name)[:2]
     return read_wav(source, Layout(raw_rate), name)[:2]
 
 
@@ -44,7 +44,8 @@ def _streamed(source: Pushback, name: StrPath, *, to_the_end: bool = False) -> S
     return read_encoded(source, name, to_the_end=to_the_end)
 
 
-def _copied(source: Pushback, name: StrPath) -> Sound:
+def read_copied(source: Any, name: StrPath) -> Sound:
+    """The rest of an open file, read by way of a temporary copy, just as a file with a path is."""
     with ExitStack() as stack:
         try:
             copy = stack.enter_context(tempfile.NamedTemporaryFile())

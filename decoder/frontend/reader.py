@@ -7,19 +7,18 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from io import IOBase
 from os import PathLike
-from typing import Any, NamedTuple, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
 from decoder.errors import OptionError, StrPath
-from decoder.frontend.audio import Recording, check_rate, mix_down, open_audio, resampler
+from decoder.frontend.audio import Recording, check_rate, mix_down, open_audio, read_open_file, resampler
 from decoder.frontend.pauses import Seam, cut_at_pauses, ends_loud
 
 log = logging.getLogger(__name__)
 
-Audio = StrPath | np.ndarray | Recording
+Audio = StrPath | BinaryIO | np.ndarray | Recording
 Converter = Callable[[Any], np.ndarray]
 """Takes a stream's next chunk, or None at its end, and gives the samples that it completes."""
 _NOTHING = np.zeros(0, np.float32)
@@ -123,8 +122,10 @@ def _opened(audio: Audio, sample_rate: int | None) -> AbstractContextManager[Rec
         return nullcontext(audio)
     if isinstance(audio, str | PathLike):
         return open_audio(audio)
-    if isinstance(audio, bytes | IOBase):
-        raise OptionError("give a file's path or an array of samples; only a stream takes bytes")
+    if hasattr(audio, "read"):
+        return nullcontext(read_open_file(audio))
+    if isinstance(audio, bytes):
+        raise OptionError("give the bytes of a file as io.BytesIO(data); only a stream takes raw bytes")
     if sample_rate is None:
         raise OptionError("give the sample_rate of the samples")
     return nullcontext(Recording.of(audio, sample_rate))

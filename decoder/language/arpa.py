@@ -12,6 +12,7 @@ import numpy as np
 
 from decoder._base.progress import progress
 from decoder._base.text import read_lines
+from decoder._base.wording import counted
 from decoder.errors import InputError, StrPath
 from decoder.language.trie import MAX_NGRAMS, MAX_ORDER, Level, Trie
 
@@ -141,7 +142,7 @@ def _checked_level(batch: _Batch, numbers: dict[str, int], path: StrPath) -> Lev
     except ValueError:
         for number, line in enumerate(lines if len(lines) > 1 else (), first_line):
             _checked_level(_Batch(length, number, [line]), numbers, path)
-        expected = f"a log probability (at most 0), {length} word{'s' * (length > 1)} and perhaps a back-off"
+        expected = f"a log probability (at most 0), {counted(length, 'word')} and perhaps a back-off"
         raise InputError(path, f"expected {expected} weight, not {lines[0][:60]!r}", first_line) from None
 
 

@@ -1,17 +1,17 @@
 """Lattices: the hypotheses that survive a stage of the cascade, with their times and costs."""
 
-from decoder.lattice.alternatives import nbest
-from decoder.lattice.closest import Oracle, oracle
-from decoder.lattice.confusion import confusion_network, consensus
-from decoder.lattice.determinization import determinize, minimize
-from decoder.lattice.drawing import to_dot
-from decoder.lattice.formats import read_lattices, write_lattices
+from decoder.lattice.algorithms.alternatives import nbest
+from decoder.lattice.algorithms.closest import Oracle, oracle
+from decoder.lattice.algorithms.confusion import confusion_network, consensus
+from decoder.lattice.algorithms.determinization import determinize, minimize
+from decoder.lattice.algorithms.rescoring import attribute, rescore
+from decoder.lattice.algorithms.weights import best_costs, best_path, posteriors, prune
+from decoder.lattice.algorithms.words import Hypothesis, Word, best_words
+from decoder.lattice.formats.files import read_lattices, write_lattices
+from decoder.lattice.formats.stored import Stages, read_stages, write_stages
 from decoder.lattice.lattice import Lattice, concatenate
-from decoder.lattice.rescoring import attribute, rescore
-from decoder.lattice.stored import Stages, read_stages, write_stages
-from decoder.lattice.viewer import view
-from decoder.lattice.weights import best_costs, best_path, posteriors, prune
-from decoder.lattice.words import Hypothesis, Word, best_words
+from decoder.lattice.viewer.drawing import to_dot
+from decoder.lattice.viewer.page import view
 
 __all__ = [
     "Hypothesis",

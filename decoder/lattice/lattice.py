@@ -138,14 +138,14 @@ class Lattice:
 
     def save(self, path: StrPath) -> None:
         """Write our own format, which loses nothing but the symbols that no arc has."""
-        from decoder.lattice.stored import save
+        from decoder.lattice.formats.stored import save
 
         save(self, path)
 
     @staticmethod
     def load(path: StrPath) -> "Lattice":
         """Open a file that `save` wrote."""
-        from decoder.lattice.stored import load
+        from decoder.lattice.formats.stored import load
 
         return load(path)
 

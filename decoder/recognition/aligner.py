@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder._base.blas import one_blas_thread
 from decoder.acoustic.tokens import TokenSource
 from decoder.alignment.timing import Alignment, align
 from decoder.errors import LimitError, OptionError, StrPath
@@ -14,7 +15,7 @@ from decoder.frontend.reader import Audio
 from decoder.recognition.loading import Loader
 from decoder.sources import ALIGNING_MODEL
 from decoder.sources.options import LoadOptions
-from decoder.spoken import Script
+from decoder.spoken import Dictionary, Script
 from decoder.spoken.subtitles import line_cues, parse_subtitles
 
 MAX_WORDS = 200_000
@@ -37,7 +38,7 @@ class Aligner:
     def __init__(self, options: LoadOptions) -> None:
         if idle := [name for name in options.settings if name not in _SETTINGS]:
             raise OptionError(f"alignment has no setting {idle[0]!r}; it has: {', '.join(_SETTINGS)}")
-        loader = Loader(options)
+        self._options, loader = options, Loader(options)
         self._settings = loader.settings(loader.source.for_alignment)
         self._pronouncer = loader.source.pronouncer(loader.lexicon(), self._settings)
         self._scorer = loader.source.scorer(self._settings)
@@ -62,10 +63,7 @@ class Aligner:
         scores: dict[str, Any] = {"tokens": tokens, "blank": blank, "frame_rate": frame_rate}
         return cls(LoadOptions(model=model, lexicon=lexicon, encoding=encoding, settings=settings, **scores))
 
-    def _knows(self, word: str) -> bool:
-        """Whether the lexicon has it. Other words are aligned too, by a guess."""
-        return bool(self._pronouncer.dictionary.find(word))
-
+    @one_blas_thread
     def align(
         self,
         audio: Audio,
@@ -122,3 +120,8 @@ class Aligner:
             unpronounceable=tuple(script.unpronounceable),
             _subtitles=subtitles and subtitles.retimed(timed, bounds[0][0], bounds[-1][1]),
         )
+
+
+def parts_of(aligner: Aligner) -> tuple[LoadOptions, Dictionary]:
+    """What it was loaded from, and its lexicon, for the package that aligns a corpus. It is not public."""
+    return aligner._options, aligner._pronouncer.dictionary

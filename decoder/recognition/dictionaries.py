@@ -8,7 +8,7 @@ from decoder._base.cache import cached, digest, file_digest
 from decoder._base.text import fold
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.language import read_ngram
-from decoder.lexicon import read_lexicon
+from decoder.lexicon import Pronunciation, read_lexicon
 from decoder.lexicon.matching import phone_numbers
 from decoder.sources.folder import find_file, find_model
 from decoder.sources.options import LoadOptions
@@ -16,6 +16,37 @@ from decoder.spoken import Dictionary
 
 Source = tuple[StrPath | None, StrPath | None]
 """A model and a lexicon, either of which may be missing."""
+
+
+def pronounce(
+    word: str, *, n: int = 1, model: StrPath = "en-us", lexicon: StrPath | None = None, by_rule: bool = False
+) -> list[tuple[str, ...]]:
+    """The phones of up to `n` ways to say a written word, the usual one first. There may be no way.
+
+    They come from the `lexicon`, or else the `model`'s. What it lacks is guessed by letter-to-sound rules,
+    and with `by_rule` every word is.
+
+    >>> from decoder import pronounce
+    >>> pronounce("2nd")
+    [('S', 'EH', 'K', 'AH', 'N', 'D')]
+    """
+    if not isinstance(word, str) or n < 1:
+        raise OptionError("give one word as a string, and an n of at least 1")
+    dictionary = load_dictionary(LoadOptions(model=model, lexicon=lexicon))
+    return [way.phones for way, _ in ways_to_say(dictionary, word, n, by_rule)]
+
+
+def ways_to_say(dictionary: Dictionary, word: str, n: int, by_rule: bool) -> list[tuple[Pronunciation, bool]]:
+    """The best pronunciations, the lexicon's first, each with whether it is a guess."""
+    reading = word if by_rule else dictionary.reading(word)
+    if reading is None:
+        return []
+    is_guess = by_rule or dictionary.is_guessed(reading)
+    own = [] if is_guess and reading == word else dictionary.spelled_out(word, reading, n)
+    ways = {way.phones: (way, is_guess) for way in own}
+    for way in dictionary.guess(word, n) if len(ways) < n and reading == word else ():
+        ways.setdefault(way.phones, (way, True))
+    return list(ways.values())[:n]
 
 
 def load_dictionary(options: LoadOptions) -> Dictionary:

@@ -2,20 +2,21 @@
 
 import logging
 import tempfile
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from decoder._base.text import fold
-from decoder.errors import LimitError, OptionError
+from decoder.errors import LimitError, OptionError, StrPath
 from decoder.lattice import Lattice, concatenate, write_stages
-from decoder.lattice.brief import brief
-from decoder.lattice.closest import divided
-from decoder.lattice.packing import COARSE, FINE, rounded
-from decoder.lattice.stored import packed
+from decoder.lattice.algorithms.brief import brief
+from decoder.lattice.algorithms.closest import divided
+from decoder.lattice.algorithms.words import only_words
+from decoder.lattice.formats.packing import COARSE, FINE, rounded
+from decoder.lattice.formats.stored import packed
 from decoder.lattice.units import units_of
-from decoder.lattice.words import only_words
 from decoder.recognition.engine import Engine
 from decoder.recognition.transcript import Transcript
 from decoder.sources.options import LoadOptions
@@ -31,6 +32,16 @@ class Dump(NamedTuple):
     """Whether early stages are kept whole, rather than in brief."""
     stages: tuple[str, ...] = ()
     """The names of the stages to keep. With none, all are kept."""
+
+    @classmethod
+    def of(cls, folder: StrPath | None, detail: str | None, stages: Iterable[str]) -> Self | None:
+        """The dump that a user's options ask for, if any."""
+        names = (stages,) if isinstance(stages, str) else tuple(stages)
+        if detail not in (None, "brief", "full"):
+            raise OptionError(f"the lattice detail must be brief or full, not {detail!r}")
+        if folder is None and (detail or names):
+            raise OptionError("--lattice-detail and --stages say what --lattices writes; give it a folder")
+        return None if folder is None else cls(Path(folder), detail == "full", names)
 
     def places(self, engine: Engine) -> list[int]:
         """Where the wanted stages stand in the engine's order."""

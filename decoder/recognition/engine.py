@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from decoder._base.blas import one_blas_thread
 from decoder._base.cache import code_digest, digest
 from decoder._base.text import fold
 from decoder.alignment.graphs import TextGraphs
 from decoder.alignment.pronouncers import Pronouncer
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.grammars import OTHER
-from decoder.cascades.settings import CASCADE_SETTINGS, SCORER_SETTINGS
+from decoder.cascades.settings import special_settings
 from decoder.errors import DecoderError, OptionError
 from decoder.frontend.reader import AudioReader, Piece
 from decoder.fst import Machine
 from decoder.lattice import Hypothesis, Lattice, best_words, consensus, determinize, minimize, nbest
-from decoder.lattice.words import only_words
+from decoder.lattice.algorithms.words import only_words
 from decoder.lexicon.additions import Additions
 from decoder.recognition.loading import Loader
 from decoder.recognition.steady import without_steady_words
@@ -101,6 +102,7 @@ class Engine:
         """The transcript of each piece of the input, as it is read."""
         return (self.decode(piece, wanted, profile) for piece in self.reader.pieces(given, sample_rate))
 
+    @one_blas_thread
     def decode(self, piece: Piece, wanted: Wanted, profile: Profile | None = None) -> Transcript:
         """Without the speaker's `profile`, the piece is normalized and adapted on its own."""
         samples, scorer = piece.samples, self._scorer_for(piece.samples, profile)
@@ -134,6 +136,7 @@ class Engine:
         belief = {"scale": settings.posterior_scale, "doubt": settings.doubt}
         if alternatives:
             last = minimize(determinize(last, _STRINGS_PAST_THE_BEAM * self.pipeline.last_lattice_beam))
+        told = self._attributed(last) if wanted.lattices or wanted.nbest else last
         best = best_words(last, **belief) if alternatives else only_words(last)
         words = consensus(last, **belief) if settings.consensus else best.words
         if alternatives and not wanted.confidence:
@@ -148,14 +151,15 @@ class Engine:
             partial=last.partial or bool(grammar and said and not is_other and grammar.is_unfinished(said)),
             start=start,
             duration=duration,
-            nbest=self._nbest(last, wanted.nbest, belief) if wanted.nbest and not rejected else (),
-            lattices=(*earlier, self._attributed(last)) if wanted.lattices else (),
+            nbest=self._nbest(told, wanted.nbest, belief) if wanted.nbest and not rejected else (),
+            lattices=(*earlier, told) if wanted.lattices else (),
         )
 
     @property
     def uses_profiles(self) -> bool:
         return self.scorer.adapts and (self.settings.speaker_mean or self.settings.adapt)
 
+    @one_blas_thread
     def profile(self, pieces: Iterable[Piece]) -> Profile:
         """What the settings ask to know of a speaker, from the first two minutes of these pieces."""
         heard, left = [], int(_PROFILE_SECONDS * self.reader.audio_rate)
@@ -173,6 +177,7 @@ class Engine:
     def text_graphs(self, words: Iterable[str]) -> TextGraphs:
         return self._pronouncer.graphs(words)
 
+    @one_blas_thread
     def observations(self, samples: np.ndarray) -> Machine:
         """O written out: a chain with a step for each frame, and in it an arc for each column, from 1."""
         check_size(len(samples) // self.scorer.hop * self.scorer.width, self.settings.max_arcs)
@@ -216,7 +221,9 @@ class Engine:
     def _lattices(self, decoded: Decoded, wanted: Wanted, start: float) -> list[Lattice]:
         """The last stage's lattice, after the others if they are wanted, in the user's frames and words."""
         *earlier, last = decoded.lattices if wanted.lattices else [decoded.last]
-        if wanted.lattices and decoded.view.renames_words:  # M would not know the new words.
+        if (
+            wanted.lattices or wanted.nbest
+        ) and decoded.view.renames_words:  # M would not know the new words.
             last = self._attributed(last)
         beam = self.settings.lattice_beam if self.needs_lattice(wanted) else 0.0
         lattices = [decoded.view.restored(lattice, beam) for lattice in (*earlier, last)]
@@ -239,7 +246,7 @@ class Engine:
         given = {
             name: value for name, value in self.options.settings.items() if value != getattr(tuned, name)
         }
-        unused = (CASCADE_SETTINGS - cascade.uses) | (SCORER_SETTINGS - self.scorer.uses)
+        unused = special_settings(self.settings) - cascade.uses - self.scorer.uses
         needs_adapt = set() if self.settings.adapt else {"warp", "first_beam"} - unused
         order = f"in the order {self.settings.order}"
         reasons = {

@@ -17,9 +17,8 @@ from decoder.language import NGram, phrase_grammar, read_grammar, read_ngram
 from decoder.language.grammar import acceptor_grammar
 from decoder.lexicon import read_lexicon
 from decoder.lexicon.additions import Additions, read_additions
-from decoder.sources.folder import ModelFolder, find_file, find_model, ready_models
+from decoder.sources.folder import ModelFolder, find_file, ready_models
 from decoder.sources.kinds import kind_of
-from decoder.sources.matrix.source import load_matrix_source
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import Deferred, DeferredLanguage, DeferredLexicon, Source
 
@@ -29,8 +28,8 @@ class Loader:
 
     def __init__(self, options: LoadOptions) -> None:
         self.options = options
-        self.folder = ModelFolder(Path()) if options.takes_scores else find_model(options.model)
-        self.source = load_matrix_source(options) if options.takes_scores else _source(self.folder, options)
+        self.folder = options.folder()
+        self.source = _source(self.folder, options)
 
     def settings(self, for_task: Mapping[str, Any] | None = None) -> Settings:
         """The `tuned` settings, with the user's changes."""

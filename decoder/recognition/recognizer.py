@@ -124,6 +124,7 @@ class Recognizer:
     ) -> Transcript:
         """Transcribe a file, or samples at `sample_rate`, shaped (time,) or (time, channels), of any length.
 
+        The file is a path, or an open binary file, which is read from its present position and left open.
         A recognizer with `tokens` or a `graph` takes scores instead: a file, or a (frames, tokens) array.
         Without `confidence`, `nbest` and `lattices` no lattice is made, which is a little faster.
         `profile` is the speaker's, from the method of that name.
@@ -170,12 +171,15 @@ class Recognizer:
         confidence: bool = True,
         nbest: int = 0,
         lattices: bool = False,
+        rejections: bool = False,
     ) -> Stream:
         """Listen at `sample_rate`, by default the model's. `pause` seconds without a word end a phrase.
 
-        A recognizer with `tokens` or a `graph` is fed rows of scores instead.
+        A recognizer with `tokens` or a `graph` is fed rows of scores instead. With `rejections`, speech
+        outside the grammar is given too, as phrases that are `rejected` and have no words.
         """
-        return Stream(self._engine, sample_rate, pause, Wanted(confidence, nbest, lattices).checked())
+        wanted = Wanted(confidence, nbest, lattices).checked()
+        return Stream(self._engine, sample_rate, pause, wanted, rejections)
 
     def machines(self, audio: Audio, *, sample_rate: int | None = None) -> tuple[Machine, ...]:
         """The cascade for one short utterance, written out for the algebra of `decoder.fst`.

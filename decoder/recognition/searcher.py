@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from decoder._base.text import fold
 from decoder.errors import DecoderError, OptionError, StrPath
-from decoder.lattice.collection import Collection
-from decoder.lattice.index import Hit, Index
+from decoder.lattice.formats.collection import Collection
+from decoder.lattice.search.index import Hit, Index
 
 if TYPE_CHECKING:
     from decoder.spoken import Dictionary

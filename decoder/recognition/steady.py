@@ -7,6 +7,7 @@ import numpy as np
 
 from decoder.frontend.steadiness import is_steady
 from decoder.lattice import Hypothesis, Word
+from decoder.lattice.algorithms.words import with_words
 from decoder.recognition.transcript import Transcript
 
 MARGIN = 0.25
@@ -36,7 +37,7 @@ def without_steady_words(transcript: Transcript, samples: np.ndarray, rate: int,
         return replace(transcript, words=(), nbest=(), partial=False, rejected=False)
     strings: dict[str, Hypothesis] = {}
     for each in transcript.nbest:
-        shorter = each._replace(words=kept(each.words))
+        shorter = with_words(each, kept(each.words))
         strings.setdefault(shorter.text, shorter)
     return replace(transcript, words=tuple(words), nbest=tuple(strings.values()))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from decoder._base.blas import one_blas_thread
 from decoder.errors import OptionError
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.steady import MARGIN
@@ -39,20 +40,23 @@ class Stream:
     ['the quick brown fox jumps over the lazy dog']
     """
 
-    def __init__(self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted) -> None:
+    def __init__(
+        self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted, rejections: bool = False
+    ) -> None:
         if not pause >= _SHORT_PAUSE:
             raise OptionError(f"the pause must be at least {_SHORT_PAUSE} seconds, not {pause}")
         self._engine, self._endpoints, self._wanted = engine, engine.endpoints, wanted
         self._pause = max(self._endpoints.pause, _SHORT_PAUSE) if isinstance(pause, _Unstated) else pause
         self._frame = engine.scorer.hop / engine.scorer.sample_rate
         self._convert, self._scorer = engine.reader.converter(sample_rate), engine.scorer.start()
-        self._finished = False
+        self._rejections, self._finished = rejections, False
         self._recent: list[np.ndarray] = []  # The latest frames' costs.
         self._samples: list[np.ndarray] = []  # All but the first `_dropped`, if the engine needs them.
         self._dropped = 0
         self._start = 0  # The frame at which the phrase began.
         self._begin(0)
 
+    @one_blas_thread
     def feed(self, chunk: np.ndarray | bytes) -> list[Transcript]:
         """Take the next samples, and return the phrases that ended in them.
 
@@ -68,6 +72,7 @@ class Stream:
         self._check_open()
         return replace(self._believed(self._transcript(_WORDS_ONLY)), partial=True)
 
+    @one_blas_thread
     def finish(self) -> list[Transcript]:
         """End the stream, and return its last phrases."""
         self._check_open()
@@ -75,8 +80,8 @@ class Stream:
         phrases = self._search_through(
             [*self._scorer.feed(self._kept(self._convert(None))), *self._scorer.finish()]
         )
-        phrases.append(self._believed(self._transcript(self._wanted)))
-        return [phrase for phrase in phrases if phrase.words]
+        last = self._reported(self._transcript(self._wanted))
+        return [*phrases, last] if last else phrases
 
     def _check_open(self) -> None:
         if self._finished:
@@ -114,10 +119,15 @@ class Stream:
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
         overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
         length = self._search.num_frames - overlap
-        phrase = self._believed(phrase)
+        reported = self._reported(phrase)
         self._start += length
         self._begin(overlap)
-        return replace(phrase, duration=round(length * self._frame, 6)) if phrase.words else None
+        return reported and replace(reported, duration=round(length * self._frame, 6))
+
+    def _reported(self, heard: Transcript) -> Transcript | None:
+        """The phrase if it has words, or if it is rejected speech and the user asked for that."""
+        phrase = self._believed(heard)
+        return phrase if phrase.words or (self._rejections and phrase.rejected and heard.words) else None
 
     def _kept(self, samples: np.ndarray) -> np.ndarray:
         if self._engine.settings.ignore_steady:

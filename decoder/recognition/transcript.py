@@ -20,7 +20,10 @@ class Transcript:
     duration: float
     """The length of the audio in seconds."""
     rejected: bool = False
-    """The speech is outside the grammar, so no words are given."""
+    """The speech is outside the grammar, so no words are given.
+
+    Of a long recording, that is said only if none of its pieces has words.
+    """
     start: float = 0.0
     """Where that audio begins in the recording."""
     nbest: tuple[Hypothesis, ...] = ()
@@ -46,7 +49,7 @@ def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
         words=tuple(word for part in parts for word in part.words),
         cost=sum(part.cost for part in parts),
         partial=any(part.partial for part in parts),
-        rejected=any(part.rejected for part in parts),
+        rejected=any(part.rejected for part in parts) and not any(part.words for part in parts),
         start=parts[0].start,
         duration=round(parts[-1].end - parts[0].start, 6),
         nbest=_cheapest_choices([part.nbest for part in parts if part.nbest], nbest),
@@ -74,7 +77,12 @@ def _cheapest_choices(lists: Sequence[Sequence[Hypothesis]], count: int) -> tupl
         for choices, step in zip(reversed(lists), reversed(steps), strict=True):
             _, place, rank = step[place]
             chosen.append(choices[rank])
-        whole = Hypothesis([word for choice in reversed(chosen) for word in choice.words], total)
+        whole = Hypothesis(
+            [word for choice in reversed(chosen) for word in choice.words],
+            total,
+            acoustic=sum(choice.acoustic for choice in chosen),
+            language=sum(choice.language for choice in chosen),
+        )
         found.setdefault(whole.text, whole)
         if len(found) == count:
             break

@@ -4,8 +4,9 @@ import numpy as np
 
 from decoder._base.progress import progress
 from decoder.acoustic.alphabet import STARTS_PAUSE, STARTS_WORD
-from decoder.cascades.base import DecodingCascade, Operand
+from decoder.cascades.base import DecodingCascade
 from decoder.cascades.open_vocabulary import OpenVocabulary
+from decoder.cascades.operand import Operand
 from decoder.errors import DecoderError, LimitError
 from decoder.fst import Machine, compose, determinize, minimize, remove_failures, trim
 from decoder.fst.assembly import arcs_leaving, assembled, extended

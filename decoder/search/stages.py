@@ -19,8 +19,6 @@ from decoder.search.compiler import compile_block
 from decoder.search.graph import NO_GRAPH, NO_MARK, OPTIONAL_LEVELS, Graph, pack
 from decoder.search.orders import Tree, leaves, written
 
-_BUILDERS = ("_base", "fst", "acoustic", "lexicon", "language", "cascades", "search")
-
 
 def cached_part(
     cascade: DecodingCascade, kind: str, tree: Tree, build: Callable[[], store.Stored]
@@ -28,7 +26,8 @@ def cached_part(
     """Something of this `kind` that is made from the machines in `tree`."""
     if cascade.key is None:
         return build()
-    return cache.cached(kind, cache.digest(cascade.key, tree, cache.code_digest(*_BUILDERS)), build)
+    code = cache.code_digest(__name__, type(cascade).__module__)
+    return cache.cached(kind, cache.digest(cascade.key, tree, code), build)
 
 
 class SearchStage:

@@ -52,7 +52,7 @@ class Segmenter(Analyzer):
             return cls(counts, _built(counts))
         digests = [None if file is None else cache.file_digest(file) for file in files]
         read_as = encoding if added or names or foreign_names else None
-        key = cache.digest(cache.code_digest("segment", "fst"), read_as, *digests)
+        key = cache.digest(cache.code_digest(__name__), read_as, *digests)
         return cls(counts, cache.cached("segmenter", key, lambda: _built(counts)))
 
     def save(self, path: StrPath) -> None:

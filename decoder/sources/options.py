@@ -12,7 +12,7 @@ from decoder.fst import Machine
 from decoder.language import NGram
 from decoder.lexicon.additions import Additions
 from decoder.sources import DEFAULT_MODEL
-from decoder.sources.folder import ready_models
+from decoder.sources.folder import ModelFolder, find_model, ready_models
 
 _PATHS = ("model", "lexicon", "lm", "grammar", "words", "tokens", "graph", "symbols", "transitions")
 
@@ -45,6 +45,10 @@ class LoadOptions:
             reason = "is for score matrices; give --tokens or --graph with it"
             self.refuse(reason, "blank", "frame_rate", "symbols", "transitions")
         return self.tokens is not None or self.graph is not None
+
+    def folder(self) -> ModelFolder:
+        """The model that these options ask for, whose `source` or files tell who reads it."""
+        return ModelFolder(Path(), source="matrix") if self.takes_scores else find_model(self.model)
 
     def refuse(self, reason: str, *names: str) -> None:
         """Refuse the first of these that was given."""

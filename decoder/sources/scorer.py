@@ -67,7 +67,7 @@ class Scorer(ABC):
     overlap = 0
     """How many samples on each side of a piece `piece_costs` is to be given."""
     uses: frozenset[str] = frozenset()
-    """Which of the `SCORER_SETTINGS` have an effect on it."""
+    """Which of the special settings have an effect on it."""
     adapts = False
     """Whether it has a `profile` and a `for_speaker` of its own."""
 

@@ -52,7 +52,10 @@ class Source(ABC):
     """Most sources build on `HmmSource` or `CtcSource`, and add only their `scorer`."""
 
     defaults: Settings = Settings()
-    """The settings before those of `model.toml`, the preset's and the user's are applied."""
+    """The settings before those of `model.toml`, the preset's and the user's are applied.
+
+    A source that has settings of its own declares them as the fields of a subclass, and gives one of those.
+    """
     for_grammars: Mapping[str, Any] = {}
     """The changes that suit a grammar in place of an n-gram model."""
     for_alignment: Mapping[str, Any] = {}

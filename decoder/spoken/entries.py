@@ -20,7 +20,7 @@ class CachedEntries:
     """
 
     def __init__(self, read: Callable[[], Iterable[Pronunciation]], key: str) -> None:
-        self.key = digest(key, code_digest("lexicon", "spoken"))
+        self.key = digest(key, code_digest(__name__))
         self._arrays = cached("entries", self.key, lambda: _stored(read())).arrays
 
     def get(self, folded: str, default: Iterable[Pronunciation]) -> Iterable[Pronunciation]:

@@ -1,62 +1,89 @@
 """Written text as spoken words where no audio can choose among the readings: for n-grams and for scoring."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
 from decoder._base.text import fold, unaccented
+from decoder.errors import StrPath
 from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import ALTERNATIVES, is_letter, is_note, parts_of, trimmed, with_sets_spaced
 from decoder.spoken.english import plain_word, reading_of
+from decoder.spoken.languages import SAMPLE, is_english
 from decoder.spoken.readings import Either, Reading, either, phrases, restricted
 from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
 
-_SAMPLE = 1000  # Lines that tell a text's language and letter case.
-_FOREIGN_SHARE = 0.05
+log = logging.getLogger(__name__)
+
+_PROSE = 0.01  # A text is prose if a greater share of its words than this has punctuation.
+_PUNCTUATED = re.compile(r"""\w(?:[,;:!?"”»…।]|\w\.)["”’)]*$|^["“«¿¡]\w|\w[，。、；！？]""")
+"""A full stop after a single letter does not count, since lexicons have `a.` and `u.s.`."""
 _NAME = re.compile(r"[^\W\d]\w*")  # Such as AH0 or new_york.
 _OPTIONAL = re.compile(r"(?<!\S)(\([^\s()\d]+\))(?!\S)")
 _SET_OR_OPTIONAL = re.compile(r"(?<!\S)([{/}@]|\([^\s()\d]+\))(?!\S)")
 
 
-def is_english(lines: Iterable[str]) -> bool:
-    """Whether numerals may be read as English: a text is taken for it unless many words are not in ASCII."""
-    words = [
-        fold(part) for line in islice(lines, _SAMPLE) for word in line.split() for part in parts_of(word)
-    ]
-    foreign = [word for word in words if not word.isascii()]
-    allowed = _FOREIGN_SHARE * len(words) + 4 * all(unaccented(word).isascii() for word in foreign)
-    return len(foreign) <= allowed
-
-
 def spoken_sentences(lines: Iterable[str], vocabulary: Iterable[str] = ()) -> Iterator[list[str]]:
     """The words of each line in their usual reading, to train or test an n-gram on.
 
-    They are spelled as in `vocabulary` where it has them. The others are in lower case, or in upper case if
-    the text starts so.
+    They are spelled as in `vocabulary` where it has them. The other words of an English text are in lower
+    case, or in upper case if the text starts so. Another language keeps its letter case and its numerals.
     """
     remaining = iter(lines)
-    sample = list(islice(remaining, _SAMPLE))
+    sample = list(islice(remaining, SAMPLE))
     english = is_english(sample)
     shouts = re.sub("</?s>|<unk>", "", " ".join(sample)).isupper()
-    exact = dict.fromkeys(vocabulary)
-    listed = {fold(word): word for word in exact}
-
-    def spelled(word: str) -> str:
-        folded = fold(word)
-        if word in exact or folded in UNKNOWN_MARKS:
-            return word if word in exact else "<unk>"
-        own = unicodedata.normalize("NFC", word.upper() if shouts else word.lower()).replace("’", "'")
-        return listed.get(folded) or listed.get(unaccented(folded)) or own
-
-    def is_listed(word: str) -> bool:
-        return fold(word) in listed
-
+    spelled = _Speller(vocabulary, str.upper if shouts else str.lower if english else str)
     for line in chain(sample, remaining):
         words = line.split()
         if not "".join(words).replace("'", "").isalpha():
-            words = list(_usual_words(line, english, is_listed))
+            words = list(_usual_words(line, english, spelled.has))
         yield list(map(spelled, words))
+
+
+def training_sentences(
+    sentences: Iterable[list[str]], vocabulary: Iterable[str], name: StrPath
+) -> Iterator[list[str]]:
+    """The sentences of the file `name`: as typed if it is prepared for training, and as spoken if it is
+    prose.
+    """
+    remaining, spelled = iter(sentences), _Speller(vocabulary, None)
+    sample = list(islice(remaining, SAMPLE))
+    words = [word for sentence in sample for word in sentence]
+    if sum(bool(_PUNCTUATED.search(word)) and not spelled.has(word) for word in words) <= _PROSE * len(words):
+        every = chain(sample, remaining)
+        return (list(map(spelled, sentence)) for sentence in every) if spelled.exact else every
+    if is_english(map(" ".join, sample)):
+        change = "English prose, so it is read as spoken, without punctuation and with numerals as words"
+    else:
+        change = (
+            "prose that is not English, so its punctuation is dropped, and its capitals and numerals stay"
+        )
+    log.info("%s is %s; --verbatim takes it as typed", name, change)
+    return spoken_sentences(map(" ".join, chain(sample, remaining)), spelled.exact)
+
+
+class _Speller:
+    """Spells a word as the vocabulary has it, and any other in the given `case`, or with none as it is
+    typed.
+    """
+
+    def __init__(self, vocabulary: Iterable[str], case: Callable[[str], str] | None) -> None:
+        self.exact, self._case = dict.fromkeys(vocabulary), case
+        self._listed = {fold(word): word for word in self.exact}
+
+    def has(self, word: str) -> bool:
+        return fold(word) in self._listed
+
+    def __call__(self, word: str) -> str:
+        if word in self.exact:
+            return word
+        if (folded := fold(word)) in UNKNOWN_MARKS:
+            return "<unk>"
+        own = unicodedata.normalize("NFC", self._case(word)).replace("’", "'") if self._case else word
+        return self._listed.get(folded) or self._listed.get(unaccented(folded)) or own
 
 
 def _usual_words(line: str, english: bool, is_listed: Callable[[str], bool]) -> Iterator[str]:

@@ -1,17 +1,15 @@
 """The corpus in batches on disk. A pass over it holds one batch for each core in memory."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from decoder._base import store
-from decoder._base.progress import progress
 from decoder.acoustic.adaptation import transformed
 from decoder.corpus import Utterance
 from decoder.errors import DecoderError, InputError
@@ -22,7 +20,6 @@ WORDS_IN_BATCH = 500
 """About three minutes of speech. A speaker who says more counts as several."""
 UNALIGNED = -1
 UNREADABLE = "its audio cannot be read"
-Result = TypeVar("Result")
 
 
 class Example(NamedTuple):
@@ -134,19 +131,3 @@ def make_batches(examples: Iterable[Example], folder: Path) -> list[Batch]:
 
 def _size(examples: list[Example]) -> int:
     return sum(len(example.words) + 1 for example in examples)
-
-
-def in_order(work: Callable[[Any], Result], items: Sequence[Any], jobs: int, title: str) -> Iterator[Result]:
-    """`work` of each item, on several cores. Results come in order, so sums do not depend on `jobs`."""
-    pool = ThreadPoolExecutor(jobs)
-    running: deque[Future[Result]] = deque()
-    try:
-        with progress(title, len(items)) as advance:
-            for number in range(len(items) + jobs):
-                if number < len(items):
-                    running.append(pool.submit(work, items[number]))
-                if number >= jobs:
-                    yield running.popleft().result()
-                    advance(1)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 from decoder._base.cache import digest, file_digest
 from decoder._base.extras import from_extra
 from decoder._base.files import reading, writing
-from decoder._base.jobs import count_jobs
+from decoder._base.jobs import count_jobs, in_order
 from decoder._base.text import fold
 from decoder.acoustic.hmm_set import MAX_PHONES
-from decoder.corpus.listings import Corpus, utterances_of
+from decoder.corpus.listings.reading import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, command_of
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.language import read_ngram, train_ngram
@@ -31,7 +31,7 @@ from decoder.lexicon import Pronunciation, read_lexicon
 from decoder.sources.folder import find_file
 from decoder.sources.gaussian.model import GaussianModel
 from decoder.sources.neural.model import NeuralModel
-from decoder.training.batches import UNREADABLE, Example, in_order, make_batches
+from decoder.training.batches import UNREADABLE, Example, make_batches
 from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Folder
 from decoder.training.neural.labels import Labeller, aligner_digest
 from decoder.training.schedule import Options, first_model, schedule

@@ -12,6 +12,7 @@ from threading import Lock
 
 import numpy as np
 
+from decoder._base.jobs import Result, in_order
 from decoder.acoustic import Mixtures
 from decoder.acoustic.adaptation import TransformStatistics
 from decoder.acoustic.selection import Selector
@@ -28,7 +29,7 @@ from decoder.sources.gaussian.model import GaussianModel
 from decoder.sources.gaussian.speakers import speaker_transform
 from decoder.spoken import Dictionary, Script
 from decoder.training import contexts, discrete, gaussians, tree
-from decoder.training.batches import UNALIGNED, Batch, Result, in_order
+from decoder.training.batches import UNALIGNED, Batch
 
 _SETTINGS = Settings(lm_weight=10, silence_cost=0.7, noise_cost=math.inf)
 _BEAMS = (12.0, 50.0)

@@ -10,10 +10,10 @@ import numpy as np
 
 from decoder._base.progress import progress
 from decoder.corpus import Utterance
-from decoder.corpus.batch import run_batch
-from decoder.corpus.listings import Corpus, utterances_of
-from decoder.corpus.scoring import word_errors
-from decoder.corpus.speakers import enrolments, learn_profiles
+from decoder.corpus.listings.reading import Corpus, utterances_of
+from decoder.corpus.running.batch import run_batch
+from decoder.corpus.running.speakers import enrolments, learn_profiles
+from decoder.corpus.scoring.rates import word_errors
 from decoder.errors import DecoderError
 from decoder.lattice import best_path, rescore
 from decoder.recognition.engine import Engine, Wanted

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from decoder.corpus.alignments import text_files
+from decoder.corpus.listings.known_texts import text_files
 from decoder.corpus.utterance import Utterance
 from decoder.errors import DecoderError, InputError, StrPath
 from decoder.lexicon import Pronunciation

@@ -17,7 +17,7 @@ import numpy as np
 from decoder import Aligner
 from decoder.corpus import Hit, score, search_lattices
 from decoder.lattice import best_words, read_stages
-from decoder.lattice.phrases import THRESHOLD
+from decoder.lattice.search.phrases import THRESHOLD
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_model
 from recipes._measure import run_decoder, table

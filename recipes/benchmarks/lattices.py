@@ -13,7 +13,7 @@ import soundfile
 
 from decoder.corpus import read_transcripts, score
 from decoder.lattice import read_stages
-from decoder.lattice.losses import find_losses
+from decoder.lattice.algorithms.losses import find_losses
 from decoder.recognition.dump import Dump, StageWriter
 from decoder.recognition.engine import Engine, Wanted
 from decoder.sources.options import LoadOptions

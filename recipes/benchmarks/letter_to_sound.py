@@ -11,7 +11,7 @@ import tempfile
 import zlib
 from collections import defaultdict
 
-from decoder.corpus.scoring import word_errors
+from decoder.corpus.scoring.rates import word_errors
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_file
 from decoder.spoken.letters import LetterToSound

@@ -105,3 +105,21 @@ def test_the_ending_of_the_output_holds_for_every_subcommand(tmp_path):
         lm.read_model(str(tmp_path / "G.fst"), None)
     with pytest.raises(OptionError, match="binary n-grams cannot be written"):
         lm.prune(str(fox.FILES["lm"]), size=100, output=tmp_path / "small.lm.bin")
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "said"),
+    [
+        ("ik heb 3 katten", "3 heb ik katten", None),
+        ("wir essen das Essen", "Essen das essen wir", None),
+        ("I have 3 u.s. well-read cats", "3 I cats have u.s. well-read", None),
+        ("Ik heb 3 katten.", "3 Ik heb katten", "is prose that is not English"),
+        ("I have 3 cats.", "cats have i three", "is English prose"),
+    ],
+)
+def test_only_prose_is_changed_and_only_english_gets_english_numerals(tmp_path, caplog, text, words, said):
+    (tmp_path / "text").write_text(text)
+    with caplog.at_level("INFO"):
+        lm.train([tmp_path / "text"], output=tmp_path / "m.arpa")
+    assert read_ngram(tmp_path / "m.arpa").words[3:] == tuple(words.split())
+    assert said in caplog.text if said else "prose" not in caplog.text

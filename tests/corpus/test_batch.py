@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from decoder import DecoderError, InputError, OptionError, Recognizer
-from decoder.corpus.batch import run_batch
+from decoder.corpus.running.batch import run_batch
 from tests.conftest import package
 from tests.corpus import fox
 

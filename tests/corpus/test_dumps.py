@@ -11,7 +11,7 @@ from decoder import Recognizer
 from decoder.cli.lattice import command
 from decoder.fst import Machine, compose, project
 from decoder.lattice import best_words, read_stages
-from decoder.lattice.losses import find_losses
+from decoder.lattice.algorithms.losses import find_losses
 from decoder.recognition.dump import Dump, StageWriter
 from decoder.recognition.engine import Wanted
 from decoder.recognition.loading import Loader

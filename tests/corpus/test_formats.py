@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from decoder import Alignment, InputError, OptionError, Transcript, Word
-from decoder.corpus import Utterance, formats, read_transcripts, transcribe_corpus, write_transcripts
-from decoder.corpus.output import Output
+from decoder.corpus import Utterance, read_transcripts, transcribe_corpus, write_transcripts
+from decoder.corpus.output import formats
+from decoder.corpus.output.layout import Output
 from tests.corpus import fox
 
 

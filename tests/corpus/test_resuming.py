@@ -9,8 +9,8 @@ import pytest
 
 from decoder import InputError, Recognizer
 from decoder.corpus import read_corpus
-from decoder.corpus.journal import Journal
-from decoder.corpus.transcription import Request, Transcription
+from decoder.corpus.running.journal import Journal
+from decoder.corpus.running.transcription import Request, Transcription
 from decoder.recognition.dump import Dump
 from tests.corpus import fox
 

@@ -6,7 +6,7 @@ import pytest
 
 from decoder import OptionError
 from decoder.corpus import score, score_files
-from decoder.corpus.scoring import align_words
+from decoder.corpus.scoring.rates import align_words
 from tests.corpus.nist import sclite, write
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 from decoder import OptionError
 from decoder import lattice as lat
 from decoder.corpus import search_lattices
-from decoder.lattice import index, spotting
+from decoder.lattice.search import index, spotting
 from tests.lattice.samples import build, cost, paths, random_lattice, said, speech
 
 

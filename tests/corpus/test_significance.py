@@ -6,7 +6,7 @@ import pytest
 
 from decoder import OptionError
 from decoder.corpus import score
-from decoder.corpus.significance import paired_difference, rate_interval
+from decoder.corpus.scoring.significance import paired_difference, rate_interval
 
 
 def test_the_interval_is_the_binomial_one_for_utterances_of_one_word():

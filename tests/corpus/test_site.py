@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from decoder import lattice as lat
 from decoder.cli.lattice import command
-from decoder.lattice.pages import filled
+from decoder.lattice.viewer.filling import filled
 from tests.lattice.browser import data_of, visited
 from tests.lattice.samples import build, speech
 

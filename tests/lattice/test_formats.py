@@ -13,7 +13,7 @@ from decoder import lattice as lat
 from decoder._base import store
 from decoder.errors import DecoderError, InputError, OptionError
 from decoder.fst import Symbols
-from decoder.lattice import packing, stored
+from decoder.lattice.formats import packing, stored
 from tests.conftest import package
 from tests.lattice.samples import build, described, random_lattice, sausage, speech, strings
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from decoder import lattice as lat
-from decoder.lattice import brief as briefs
-from decoder.lattice.closest import closest_in_phones, closest_in_words, divided
+from decoder.lattice.algorithms import brief as briefs
+from decoder.lattice.algorithms.closest import closest_in_phones, closest_in_words, divided
+from decoder.lattice.algorithms.losses import find_losses
+from decoder.lattice.formats.packing import COARSE, rounded
 from decoder.lattice.lattice import pieces_of
-from decoder.lattice.losses import find_losses
-from decoder.lattice.packing import COARSE, rounded
 from tests.lattice.samples import PRONUNCIATIONS, build, described, paths, random_phones, said, speech
 
 

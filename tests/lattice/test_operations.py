@@ -7,7 +7,7 @@ from pytest import approx
 
 from decoder import lattice as lat
 from decoder.errors import LimitError, OptionError
-from decoder.lattice import confusion, matching
+from decoder.lattice.algorithms import confusion, matching
 from tests.lattice.samples import (
     build,
     cost,

@@ -6,6 +6,7 @@ import pytest
 from decoder.lexicon import Pronunciation
 from decoder.spoken import Dictionary
 from decoder.spoken.english import reading_of
+from decoder.spoken.languages import is_english
 from decoder.spoken.numbers import SCALES, SMALL, cardinal
 from decoder.spoken.plain import spoken_sentences
 from decoder.spoken.readings import arcs_of, phrases
@@ -176,7 +177,30 @@ def test_words_are_found_through_their_punctuation_and_accents(typed, listed):
             ["a well-read CAFE 7 <noise>"],
         ),
         (["हाँ, 2 नहीं।"], [], ["हाँ 2 नहीं"]),
+        (["Wir essen 3 Mal das Essen."], [], ["Wir essen 3 Mal das Essen"]),
     ],
 )
 def test_text_for_an_ngram(lines, vocabulary, expected):
     assert [" ".join(words) for words in spoken_sentences(lines, vocabulary)] == expected
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Ik heb 3 katten.",
+        "Tengo 3 gatos en la casa.",
+        "Il a 3 chats et un chien.",
+        "Minulla on 3 kissaa.",
+        "Nina paka 3 nyumbani.",
+        "Saya punya 3 kucing.",
+    ],
+)
+def test_other_languages_in_plain_letters_are_not_english(line):
+    assert not is_english([line])
+
+
+@pytest.mark.parametrize(
+    "line", ["Set timer 5.", "1 2 3", "We flew to Los Angeles on May 5.", "Run kubectl on the 3 pods."]
+)
+def test_short_english_is_english(line):
+    assert is_english([line])

@@ -9,8 +9,8 @@ import soundfile
 
 from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus import Utterance, read_corpus, score, transcribe_corpus
-from decoder.corpus.journal import Journal
-from decoder.corpus.transcription import Request, Transcription
+from decoder.corpus.running.journal import Journal
+from decoder.corpus.running.transcription import Request, Transcription
 from decoder.language import read_ngram
 from decoder.recognition.recognizer import engine_of
 from decoder.recognition.transcript import joined

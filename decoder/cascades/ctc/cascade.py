@@ -14,10 +14,11 @@ from decoder.acoustic.ctc import ctc_transducer
 from decoder.acoustic.phone_loop import FIRST_PHONE
 from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import Tokens, is_wide
-from decoder.cascades.base import DecodingCascade, Operand, word_loop
+from decoder.cascades.base import DecodingCascade, word_loop
 from decoder.cascades.ctc.unknown_words import SPELLED, UnknownWords
 from decoder.cascades.ctc.view import CtcView
 from decoder.cascades.grammars import OTHER
+from decoder.cascades.operand import Operand
 from decoder.cascades.settings import Settings
 from decoder.cascades.view import FrameView
 from decoder.fst import Machine, Symbols

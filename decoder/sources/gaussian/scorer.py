@@ -11,7 +11,7 @@ from decoder._base.cache import digest
 from decoder.acoustic.adaptation import transformed
 from decoder.acoustic.selection import Selector
 from decoder.alignment.frame_costs import fitted
-from decoder.cascades.settings import SCORER_SETTINGS, Settings
+from decoder.cascades.settings import Settings
 from decoder.errors import OptionError
 from decoder.frontend import Features, FrontEnd
 from decoder.frontend.running import RunningFrontEnd
@@ -29,7 +29,20 @@ _SAMPLED = 3  # One frame in so many is enough to choose among them.
 class GaussianScorer(Scorer):
     """Without a speaker's profile, each piece is normalized on its own."""
 
-    uses, adapts = SCORER_SETTINGS, True
+    uses, adapts = (
+        frozenset(
+            {
+                "variance_scale",
+                "codeword_beam",
+                "codebook_reach",
+                "speaker_mean",
+                "adapt",
+                "warp",
+                "first_beam",
+            }
+        ),
+        True,
+    )
 
     def __init__(self, model: GaussianModel, settings: Settings) -> None:
         self.model, self._settings, self._profile = model, settings, Profile()

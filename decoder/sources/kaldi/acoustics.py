@@ -165,7 +165,7 @@ class Acoustics:
             stored = network.stored()
             return stored._replace(meta=stored.meta | {"ivector_width": ivector_width})
 
-        key = digest(self.model_digest, self.decoding.step, code_digest("sources/kaldi", "sources/network"))
+        key = digest(self.model_digest, self.decoding.step, code_digest(__name__))
         stored = cached("network", key, build)
         self._ivector_width = stored.meta["ivector_width"]
         return Network.from_stored(stored, self.layout.model)

@@ -9,8 +9,9 @@ import numpy as np
 from decoder._base.cache import code_digest, digest
 from decoder.acoustic.alphabet import BETWEEN, label_of
 from decoder.acoustic.hmm import Emissions
-from decoder.cascades.base import DecodingCascade, Operand
+from decoder.cascades.base import DecodingCascade
 from decoder.cascades.foreign import ForeignCascade
+from decoder.cascades.operand import Operand
 from decoder.errors import InputError
 from decoder.fst import Machine
 from decoder.lexicon.additions import Additions
@@ -42,7 +43,7 @@ class GraphCascade(ForeignCascade):
         scores, starts = transitions.density + 1, label_of(phones.bases[transitions.phone], places) * begins
         scores[0] = starts[0] = 0
         self._emissions = Emissions(scores, starts, np.zeros_like(scores), np.zeros(len(scores)))
-        self.key = digest(self.key, scores, starts, code_digest("sources/kaldi"))
+        self.key = digest(self.key, scores, starts, code_digest(__name__))
 
     def with_additions(self, additions: Additions) -> DecodingCascade:  # type: ignore[override]
         return self._rebuilt().with_additions(additions)

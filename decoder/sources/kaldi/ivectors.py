@@ -150,9 +150,7 @@ def read_extractor(folder: Path, width: int, configuration: Path | None = None) 
     if configuration and not is_sound:
         raise InputError(configuration, "--num-gselect, --posterior-scale or --max-count is out of range")
     path = folder / "final.ie"
-    stored = cached(
-        "ivectors", digest(file_digest(path), code_digest("sources/kaldi")), lambda: _subspace(path)
-    )
+    stored = cached("ivectors", digest(file_digest(path), code_digest(__name__)), lambda: _subspace(path))
     linear, quadratic = stored.arrays["linear"], stored.arrays["quadratic"]
     if linear.shape[:2] != (len(background.constants), lda.width) or background.dimensions != lda.width:
         raise InputError(

@@ -207,7 +207,7 @@ class KaldiSource(HmmSource):
 
     def _key(self, *paths: Path | None) -> str:
         files = (path and self._digest(path) for path in paths)
-        return digest(self._acoustics.model_digest, code_digest("sources/kaldi"), *files)
+        return digest(self._acoustics.model_digest, code_digest(__name__), *files)
 
 
 @cache

@@ -19,6 +19,8 @@ FRAME_RATE = 50.0
 
 
 def load_matrix_source(options: LoadOptions) -> Source:
+    if not options.takes_scores:
+        raise OptionError("score matrices are read with --tokens or --graph; give one, and no --model")
     given = ("preset",) if options.model == ALIGNING_MODEL else ("model", "preset")  # That is a default too.
     options.refuse("is for audio, and does not go with --tokens or --graph", *given)
     rate = FRAME_RATE if options.frame_rate is None else options.frame_rate

@@ -18,8 +18,8 @@ import numpy as np
 import torch
 
 from decoder._base.files import replacing
+from decoder._base.jobs import in_order
 from decoder.errors import DecoderError, InputError
-from decoder.training.batches import in_order
 from decoder.training.neural.augmentation import Augmenter, Heard, plain
 from decoder.training.neural.model import Tdnn
 from decoder.training.neural.optimizer import optimizers, set_rate

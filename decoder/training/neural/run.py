@@ -9,12 +9,13 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from decoder._base import store
+from decoder._base.jobs import in_order
 from decoder.errors import DecoderError, InputError
 from decoder.sources.neural.codewords import estimate_table
 from decoder.sources.neural.features import filterbank
 from decoder.sources.neural.model import NeuralModel
 from decoder.sources.neural.scorer import network_costs
-from decoder.training.batches import Example, in_order
+from decoder.training.batches import Example
 from decoder.training.neural.biphones import Biphones, estimate_biphones
 from decoder.training.neural.labels import Labeller
 from decoder.training.neural.loop import Course, Learner, torch_threads

@@ -8,9 +8,9 @@ import pytest
 import soundfile
 
 from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
-from decoder.corpus.scoring import word_errors
+from decoder.corpus.scoring.rates import word_errors
 from decoder.frontend.matrix import list_matrices, read_matrix
-from decoder.lattice.words import only_words
+from decoder.lattice.algorithms.words import only_words
 from decoder.sources.kaldi.reader import Reader
 from decoder.sources.kaldi.transitions import _text_topologies, read_transitions
 from decoder.sources.scorer import Profile

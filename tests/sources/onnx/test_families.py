@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from decoder import Recognizer
-from decoder.corpus.scoring import word_errors
+from decoder.corpus.scoring.rates import word_errors
 from decoder.frontend import read_audio
 from tests.conftest import ROOT, package
 from tests.sources.onnx import networks

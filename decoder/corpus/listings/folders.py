@@ -1,0 +1,84 @@
+"""Corpora that are found by walking folders: plain ones, LibriSpeech's and Hugging Face's."""
+
+import logging
+import os
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from decoder._base.text import read_lines
+from decoder.corpus.listings.manifests import read_manifest
+from decoder.corpus.listings.paths import walk
+from decoder.corpus.listings.tables import read_table
+from decoder.corpus.listings.texts import read_texts
+from decoder.corpus.utterance import Utterance, as_id
+from decoder.errors import InputError
+from decoder.frontend.signatures import HEAD, is_media
+
+log = logging.getLogger(__name__)
+
+AUDIO_SUFFIXES = [".wav", ".flac", ".sph", ".nist", ".aiff", ".aif", ".au", ".caf", ".w64", ".rf64", ".ogg"]
+AUDIO_SUFFIXES += [".oga", ".opus", ".mp3", ".m4a", ".m4b", ".aac", ".wma", ".amr", ".3gp", ".mp4", ".mov"]
+AUDIO_SUFFIXES += [".mkv", ".mka", ".webm", ".avi", ".mp2", ".ac3", ".eac3", ".dts", ".gsm", ".mpg", ".mpeg"]
+"""A folder's files with these endings are taken unseen, others by their content. Lossless forms are first."""
+
+_TEXTS = (".txt", ".lab")
+METADATA = ("metadata.csv", "metadata.jsonl")
+
+
+def read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
+    """The audio under `folder`, in order of path, with the words of any `*.trans.txt` or `metadata` file."""
+    utterances, skipped = [], Counter[str]()
+    listed: dict[str, list[Utterance]] = defaultdict(list)
+    for files in walk(folder):
+        texts: dict[str, str] = {}
+        for file in files:
+            if file.name.endswith(".trans.txt"):
+                texts |= read_texts(file, encoding)
+        for entry in _described(files, encoding):
+            listed[os.path.realpath(entry.audio)].append(entry)
+        audio = dict.fromkeys(filter(_is_audio, files))
+        for file in audio:
+            speaker = file.stem.partition("-")[0] if file.stem in texts else None
+            entries = listed.pop(os.path.realpath(file), None) if listed else None
+            utterances += entries or [
+                Utterance(as_id(file.stem), file, text=texts.get(file.stem), speaker=speaker)
+            ]
+        stems = {file.stem for file in audio}
+        others = (file for file in files if not (file in audio or _is_used(file, stems)))
+        skipped.update(file.suffix.lower() or f"named {file.name}" for file in others)
+    if skipped:
+        kinds = ", ".join(f"{count:,} {kind}" for kind, count in skipped.most_common(5))
+        log.warning("%s: skipped as not audio: %s%s", folder, kinds, ", ..." * (len(skipped) > 5))
+    return utterances + [entry for entries in listed.values() for entry in entries]
+
+
+def _described(files: list[Path], encoding: str | None) -> list[Utterance]:
+    """The entries of a folder's metadata. Other corpora use those names too, so a failure only warns."""
+    found = [file for file in files if file.name in METADATA]
+    if len(found) > 1:
+        log.warning("%s is read, and not the %s beside it", found[0], found[1].name)
+    try:
+        if found and found[0].suffix == ".csv":
+            return read_table(found[0], list(read_lines(found[0], encoding)))
+        return read_manifest(found[0], encoding, allow_commands=False) if found else []
+    except InputError as error:
+        log.warning("the audio is taken without its transcripts, since %s", error)
+        return []
+
+
+def _is_audio(file: Path) -> bool:
+    if (suffix := file.suffix.lower()) in AUDIO_SUFFIXES or suffix in _TEXTS or not file.is_file():
+        return suffix in AUDIO_SUFFIXES
+    try:
+        with file.open("rb") as opened:
+            return is_media(opened.read(HEAD))
+    except OSError:
+        return False
+
+
+def _is_used(file: Path, stems: set[str]) -> bool:
+    return (
+        file.name in METADATA
+        or file.name.endswith(".trans.txt")
+        or (file.suffix in _TEXTS and file.stem in stems)
+    )

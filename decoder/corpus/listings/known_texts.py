@@ -1,0 +1,80 @@
+"""Finding the text that each utterance is to be aligned with."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from decoder._base.text import read_text
+from decoder.corpus.listings.texts import parse_texts, split_id
+from decoder.corpus.utterance import Faulty, Piped, Utterance
+from decoder.errors import InputError, StrPath
+from decoder.spoken.subtitles import parse_subtitles
+
+
+def with_texts(
+    utterances: Sequence[Utterance], path: Path, encoding: str | None, is_word: Callable[[str], bool]
+) -> list[Utterance]:
+    """Take the texts from lines that have IDs. For one utterance, the file may be plain text or subtitles.
+
+    A line that starts with the ID is plain text if that ID is also a word, unless the file is called `text`.
+    """
+    whole = read_text(path, encoding)
+    if parse_subtitles(whole, path):
+        if len(utterances) > 1:
+            raise InputError(
+                path, "has the subtitles of one recording; give just that, or put each beside its own"
+            )
+        return [replace(utterances[0], text=whole)]
+    lines = [(number, line.strip()) for number, line in enumerate(whole.split("\n"), 1) if line.strip()]
+    if len(utterances) == 1:
+        id = utterances[0].id
+        may_lead = path.name == "text" or not (id.isalpha() and is_word(id))
+        leads = may_lead and any(split_id(line)[0] == id for _, line in lines)
+        if not leads and not any(
+            line.endswith(f"({id})") or f'"id": {json.dumps(id)}' in line for _, line in lines
+        ):
+            return [replace(utterances[0], text=whole)]
+    texts = parse_texts(path, lines)
+    if not any(utterance.id in texts for utterance in utterances):
+        raise InputError(
+            path, f"has no line for any input; start each with an ID, such as {utterances[0].id}"
+        )
+    return [replace(utterance, text=texts.get(utterance.id, utterance.text)) for utterance in utterances]
+
+
+def text_of(utterance: Utterance, encoding: str | None) -> str:
+    """Its own, or that of the file beside its audio."""
+    if utterance.text is not None:
+        return utterance.text
+    if beside := text_beside(utterance):
+        text = read_text(beside, encoding)
+        parse_subtitles(text, beside)  # So that a fault in them is told with the file's name.
+        return text
+    raise InputError(utterance.audio, "has no transcript; give --text FILE, or put a .txt file beside it")
+
+
+def text_beside(utterance: Utterance) -> Path | None:
+    """The `.txt`, `.lab`, `.srt` or `.vtt` file of an utterance that is a whole audio file."""
+    if utterance.start or utterance.end is not None or isinstance(utterance, Piped | Faulty):
+        return None
+    return next(
+        filter(
+            Path.is_file, (utterance.audio.with_suffix(suffix) for suffix in (".txt", ".lab", ".srt", ".vtt"))
+        ),
+        None,
+    )
+
+
+def text_files(inputs: Iterable[StrPath], utterances: Iterable[Utterance]) -> Iterator[Path]:
+    """The files that these utterances' transcripts may have come from, the likeliest first."""
+    own = list(utterances)
+    yield from filter(None, map(text_beside, own))
+    given = [Path(path) for path in inputs]
+    yield from (path for path in given if not path.is_dir())
+    folders = [path if path.is_dir() else path.parent for path in given] + [
+        up for entry in own for up in entry.audio.parents[:2]
+    ]
+    for folder in dict.fromkeys(folders):
+        for pattern in ("text", "*.trans.txt", "*.transcription", "etc/*.transcription", "*.?sv", "*.jsonl*"):
+            yield from sorted(folder.glob(pattern))

@@ -1,0 +1,1 @@
+"""Counting errors as NIST's sclite does, and telling how far the counts can be trusted."""

@@ -1,0 +1,1 @@
+"""Finding words, phrases and sounds in the lattices of a corpus."""

@@ -1,0 +1,132 @@
+"""The index of a collection of lattices, which is built on first use and then kept in the cache.
+
+It is kept in parts of a thousand utterances, so that building needs little memory however large the
+collection is. A part is built again when one of its files has another size or time.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decoder._base import cache, store
+from decoder._base.progress import progress
+from decoder.lattice.formats.collection import Collection, Entry
+from decoder.lattice.search.phrases import Chain, ChainBuilder, Spans, merged
+from decoder.lattice.search.spotting import Spotter, SpotterBuilder
+from decoder.lattice.units import has_phones
+
+_MEMBERS = 1000
+
+
+class Hit(NamedTuple):
+    """A place where a term may have been said. Times are in seconds into the recording."""
+
+    id: str
+    term: str
+    start: float
+    end: float
+    score: float
+
+
+class _Part(NamedTuple):
+    ids: list[str]
+    chain: Chain
+    spotter: Spotter
+
+
+class Index:
+    """`scale` is that of `posteriors`; by default it is the one that each utterance's recognizer had."""
+
+    def __init__(self, collection: Collection, scale: float | None = None) -> None:
+        self._parts: list[_Part] = []
+        self.sources: list[tuple[str | None, ...]] = []
+        """Each model, lexicon and language model that phone lattices were made with."""
+        for stored in _stored_parts(collection, scale):
+            self._parts.append(_Part(stored.meta["ids"], Chain(stored.arrays), Spotter(stored.arrays)))
+            self.sources += [tuple(source) for source in stored.meta["sources"]]
+        collection.require(any(part.ids for part in self._parts))
+        self.phones = {phone for part in self._parts for phone in part.spotter.phones if phone}
+        """Those of the phone lattices."""
+
+    def has_word(self, folded: str) -> bool:
+        return any(folded in part.chain.words for part in self._parts)
+
+    def by_words(self, term: str, folded: Sequence[str], threshold: float) -> Iterator[Hit]:
+        for part in self._parts:
+            yield from _hits(part, term, part.chain.find(folded), threshold)
+
+    def by_phones(
+        self, term: str, ways: Sequence[Sequence[Sequence[str]]], threshold: float
+    ) -> Iterator[Hit]:
+        """Each of the `ways` to say the term has the phones of each of its words."""
+        for part in self._parts:
+            found = [part.spotter.find(way, threshold) for way in ways]
+            spans = Spans(*map(np.concatenate, zip(*found, strict=True)))
+            yield from _hits(part, term, merged(spans, add=False), threshold)
+
+
+def _hits(part: _Part, term: str, spans: Spans, threshold: float) -> Iterator[Hit]:
+    for owner, start, end, score in zip(*(column.tolist() for column in spans), strict=True):
+        if (score := round(score, 5)) >= threshold:
+            yield Hit(part.ids[owner], term, round(start, 3), round(end, 3), score)
+
+
+def _stored_parts(collection: Collection, scale: float | None) -> Iterator[store.Stored]:
+    """A part remembers the lattices that could not be read, so that every search reports them."""
+    members, code = collection.members(), cache.code_digest(__name__)
+    for first in range(0, len(members), _MEMBERS):
+        own, known = members[first : first + _MEMBERS], len(collection.errors)
+        build = partial(_built, collection, own, scale)
+        if not (collection.path.is_dir() or collection.path.is_file()):
+            yield build()  # A pipe can be read only once.
+            continue
+        choices = (
+            collection.id,
+            collection.stage,
+            collection.encoding,
+            collection.symbols and collection.symbols.names,
+        )
+        key = cache.digest(code, os.path.realpath(collection.path), choices, scale, list(map(_stamps, own)))
+        stored = cache.cached("index", key, build)
+        for error in stored.meta["errors"][len(collection.errors) - known :]:
+            collection.fail(error)
+        yield stored
+
+
+def _stamps(member: Path) -> str:
+    """The name, size and time of the member, or of each of its files."""
+    with suppress(OSError):
+        try:
+            stats = [(file.name, file.stat()) for file in os.scandir(member)]
+        except NotADirectoryError:
+            stats = [("", member.stat())]
+        return member.name + "".join(
+            sorted(f"/{name} {one.st_size} {one.st_mtime_ns}" for name, one in stats)
+        )
+    return ""
+
+
+def _built(collection: Collection, members: Sequence[Path], scale: float | None) -> store.Stored:
+    chain, spotter, ids = ChainBuilder(), SpotterBuilder(), []
+    sources: dict[tuple, None] = {}
+    known = len(collection.errors)
+
+    def add(entry: Entry) -> None:
+        in_phones = has_phones(entry.lattice)
+        phones = entry.lattice if in_phones else entry.of_stage("phone") or entry.of_stage("triphone")
+        chain.add(None if in_phones else entry.lattice, entry.scale if scale is None else scale)
+        spotter.add(phones)
+        ids.append(entry.id)
+        if phones and entry.stages:
+            sources[entry.stages.model, entry.stages.lexicon, entry.stages.lm] = None
+
+    with progress("Indexing; later searches take the index from the cache", len(members)) as advance:
+        for _ in collection.each(add, members):
+            advance(1)
+    meta = {"ids": ids, "sources": list(sources), "errors": collection.errors[known:]}
+    return store.Stored("index", 1, meta, chain.arrays() | spotter.arrays())
