@@ -64,6 +64,16 @@ def corpus_folder(given: Path | None, archives: Sequence[Archive], out: Path, *,
     return folder
 
 
+def part_of(corpus: Path, *names: str) -> Path:
+    """The first of these files or folders that the corpus has, or the corpus if it is one of them."""
+    for path in (corpus / name for name in names):
+        if path.exists():
+            return path
+    if corpus.resolve().name in names:
+        return corpus
+    raise InputError(corpus, f"has no {' or '.join(names)}; is this the right path?")
+
+
 def _agrees(question: str) -> bool:
     if not sys.stdin.isatty():
         return False

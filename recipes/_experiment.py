@@ -6,7 +6,8 @@ import logging
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cached_property
 from importlib.metadata import version
@@ -15,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from decoder import DecoderError, InputError, OptionError, Recognizer
+from decoder import DecoderError, OptionError, Recognizer
 from decoder.corpus import Errors, Score, Utterance, score, transcribe_corpus
 from decoder.training import Tuning, tune
-from recipes._corpora import Archive, corpus_folder
-from recipes._measure import command_line, peak_megabytes, table
+from recipes._corpora import Archive, corpus_folder, part_of
+from recipes._measure import command_line, peak_megabytes, table_of
 
 log = logging.getLogger("decoder.recipe")
 
@@ -37,13 +38,7 @@ class Experiment:
         return corpus_folder(self.options.corpus, self._archives, self.out, agreed=self.options.download)
 
     def part(self, *names: str) -> Path:
-        """The first of these files or folders that the corpus has, or the corpus if it is one of them."""
-        for path in (self.corpus / name for name in names):
-            if path.exists():
-                return path
-        if self.corpus.resolve().name in names:
-            return self.corpus
-        raise InputError(self.corpus, f"has no {' or '.join(names)}; is this the right path?")
+        return part_of(self.corpus, *names)
 
     def tune(self, model: Path, held_out: Sequence[Utterance], **settings: Any) -> Tuning:
         def run() -> dict[str, Any]:
@@ -127,6 +122,19 @@ def clock() -> tuple[float, float]:
     return time.monotonic(), time.process_time()
 
 
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show decoder's progress, and end on bad input as its commands do, with a message and no traceback."""
+    if not log.hasHandlers():
+        logging.basicConfig(format="%(message)s")
+    logging.getLogger("decoder").setLevel(logging.INFO)
+    try:
+        yield
+    except DecoderError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, OptionError) else 1)
+
+
 def main(
     name: str,
     description: str | None,
@@ -145,15 +153,8 @@ def main(
     parser.add_argument("--jobs", type=int)
     add_options(parser)
     options, started = parser.parse_args(), clock()
-    if not log.hasHandlers():
-        logging.basicConfig(format="%(message)s")
-    logging.getLogger("decoder").setLevel(logging.INFO)
-    try:
-        rows = recipe(Experiment(options, archives))
-    except DecoderError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, OptionError) else 1)
-    results = table(list(rows[0]), (list(row.values()) for row in rows)) + "\n"
+    with reporting():
+        results = table_of(recipe(Experiment(options, archives))) + "\n"
     write(options.out / "results.md", results)
     print(results, end="")
     log.info("This run took %s; the table is in %s", usage(started), options.out / "results.md")

@@ -73,6 +73,11 @@ def peak_megabytes() -> float:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """In Markdown."""
+    """A table in Markdown."""
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def table_of(rows: Sequence[Mapping[str, object]]) -> str:
+    """A table in Markdown, whose header is the keys of the first row."""
+    return table(list(rows[0]), (list(row.values()) for row in rows))

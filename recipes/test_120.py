@@ -12,7 +12,7 @@ from pathlib import Path
 
 from decoder import InputError
 from decoder.corpus import Utterance, read_corpus
-from recipes._corpora import TEST_CLEAN
+from recipes._corpora import TEST_CLEAN, part_of
 from recipes._experiment import Experiment, main, write
 
 
@@ -28,13 +28,18 @@ def write_listing(folder: Path, utterances: list[Utterance]) -> None:
     write(folder / "utt2spk", "".join(f"{entry.id} {entry.speaker}\n" for entry in utterances))
 
 
-def recipe(experiment: Experiment) -> list[dict[str, str]]:
-    folder = experiment.part("test-clean", "test-120")
+def read_test_120(librispeech: Path) -> list[Utterance]:
+    folder = part_of(librispeech, "test-clean", "test-120")
     test = sample(read_corpus(folder))
     if len(test) != 120 or any(entry.text is None for entry in test):
         raise InputError(
             folder, "does not have test-clean's 40 speakers and their transcripts; check the path"
         )
+    return test
+
+
+def recipe(experiment: Experiment) -> list[dict[str, str]]:
+    test = read_test_120(experiment.corpus)
     write_listing(experiment.out / "test-120", test)
     rows = []
     for preset in experiment.options.presets:

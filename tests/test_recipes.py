@@ -4,7 +4,9 @@ import ast
 import hashlib
 import importlib
 import io
+import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,7 +16,8 @@ from decoder import InputError, OptionError
 from decoder.corpus import Utterance, read_corpus
 from recipes import test_120
 from recipes._corpora import Archive, corpus_folder
-from tests.conftest import ROOT
+from recipes.benchmarks import __main__ as benchmarks
+from tests.conftest import ROOT, package
 from tests.server import serving
 
 RECIPES = sorted(path.stem for path in (ROOT / "recipes").glob("[!_]*.py"))
@@ -94,3 +97,33 @@ def test_a_recipe_runs_to_its_table_and_a_second_run_keeps_it(cli, corpora, tmp_
     assert first[0] == "| test takes" and float(first[-1].strip("% |")) > 75
     again = cli("recipe", "fsdd", tmp_path, "--out", tmp_path / "out", "--jobs", 1)
     assert again.stdout == done.stdout and "Decoding" not in again.stderr
+
+
+@pytest.mark.parametrize("name", benchmarks.summaries())
+def test_every_benchmark_has_its_command_in_its_help_and_in_the_manual(name, capsys):
+    if name == "ctc_network":
+        package("torch")
+    with pytest.raises(SystemExit, match="0"):
+        benchmarks.run(name, ["--help"])
+    command = re.compile(rf"python -m recipes\.benchmarks {name}\b")
+    assert command.search(capsys.readouterr().out.partition("\n\n")[2])
+    assert any(command.search(page.read_text()) for page in (ROOT / "docs").glob("*.md"))
+
+
+def test_the_english_benchmark_needs_only_test_clean(tmp_path):
+    def english(*arguments):
+        command = [sys.executable, "-m", "recipes.benchmarks", "english", tmp_path, "--out", tmp_path / "out"]
+        return subprocess.run([*command, *arguments], cwd=ROOT, capture_output=True, text=True)
+
+    assert english().stderr == f"error: {tmp_path}: has no test-clean or test-120; is this the right path?\n"
+    for speaker in range(40):
+        (folder := tmp_path / "test-clean" / f"{speaker}" / "1").mkdir(parents=True)
+        ids = [f"{speaker}-1-{number:04}" for number in range(3)]
+        said = "THE WEATHER WILL BE COLD AND WINDY TOMORROW MORNING"
+        (folder / f"{speaker}-1.trans.txt").write_text("".join(f"{id} {said}\n" for id in ids))
+        for id in ids:
+            (folder / f"{id}.wav").symlink_to(ROOT / "egs" / "weather.wav")
+    done = english("--limit", "1", "--parts", "systems", "mp3")
+    assert done.returncode == 0, done.stderr
+    assert "| default | 0.0 |" in done.stdout and "MP3 is left out" in done.stdout
+    assert (tmp_path / "out" / "results.md").read_text().strip() == done.stdout.strip()

@@ -1,4 +1,4 @@
-"""The peers of `bench_ctc`. Each runs under its own Python, so this imports nothing of ours.
+"""The peers of the benchmark `ctc`. Each runs under its own Python, so this imports nothing of ours.
 
     python _ctc_peers.py NAME FOLDER
 

@@ -10,6 +10,7 @@ from decoder import Recognizer, Transcript
 from decoder.corpus import Utterance
 
 RATE = 16000
+CLIP = Path(__file__).parents[2] / "egs" / "weather.wav"
 
 
 def in_chunks(samples: np.ndarray, size: int) -> list[np.ndarray]:

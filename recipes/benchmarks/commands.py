@@ -1,6 +1,6 @@
 """Measure how well a grammar hears its own sentences, and how seldom it hears them in anything else.
 
-    python -m recipes.benchmarks.commands CORPORA [--model NAME] [--development] [--hours H]
+    python -m recipes.benchmarks commands CORPORA [--model NAME] [--development] [--hours H]
 
 CORPORA holds `fsdd`, `an4` and `librispeech`. Settings are chosen with --development, which takes FSDD's
 takes 5 to 9, AN4's training speakers and `bench`, in place of the three test sets.
@@ -8,6 +8,7 @@ takes 5 to 9, AN4's training speakers and `bench`, in place of the three test se
 
 import math
 import tempfile
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 from decoder import Recognizer
 from decoder.corpus import read_corpus, score
 from decoder.sources import DEFAULT_MODEL
-from recipes._measure import command_line, table
+from recipes._measure import table
 from recipes.benchmarks._speech import RATE, streamed
 from recipes.fsdd import DIGITS, LEXICON, TEST_TAKES, TUNING_TAKES, labelled, take
 
@@ -121,20 +122,17 @@ def own_sentences(model: str, corpus: Path) -> str:
     return table(["AN4", "sentences right", "rejected", "word errors"], rows)
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("corpora", type=Path)
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--development", action="store_true")
     parser.add_argument("--hours", type=float, default=1.0, help="of sound without speech")
-    given = parser.parse_args()
+
+
+def run(options: Namespace) -> Iterator[str]:
     takes, an4, speech = (
-        (TUNING_TAKES, "train", "bench") if given.development else (TEST_TAKES, "test", "test-120")
+        (TUNING_TAKES, "train", "bench") if options.development else (TEST_TAKES, "test", "test-120")
     )
-    print(digit_curve(given.model, given.corpora / "fsdd", takes), end="\n\n", flush=True)
-    print(own_sentences(given.model, given.corpora / f"an4/etc/an4_{an4}.fileids"), end="\n\n", flush=True)
-    print(false_alarms(given.model, given.corpora / "librispeech" / speech, given.hours))
-
-
-if __name__ == "__main__":
-    main()
+    yield digit_curve(options.model, options.corpora / "fsdd", takes)
+    yield own_sentences(options.model, options.corpora / f"an4/etc/an4_{an4}.fileids")
+    yield false_alarms(options.model, options.corpora / "librispeech" / speech, options.hours)

@@ -1,26 +1,27 @@
 """A CTC model in ONNX on long recordings: their memory, and their errors beside those of separate files.
 
-    python -m recipes.benchmarks.ctc_long MODEL CORPUS
+    python -m recipes.benchmarks ctc_long MODEL CORPUS
 
 The corpus's utterances are joined, over and over, into recordings of five minutes and of an hour.
 """
 
 import itertools
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from decoder import Recognizer
 from decoder.corpus import read_corpus, score, transcribe_corpus
-from recipes._measure import command_line, run_decoder, table
+from recipes._measure import run_decoder, table
 from recipes.benchmarks._speech import write_joined
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("model", type=Path)
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--out", type=Path, default=Path("exp/ctc_long"))
-    options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
+
+
+def run(options: Namespace) -> Iterator[str]:
     corpus, audio, rows = read_corpus(options.corpus), options.out / "long.wav", []
     results = transcribe_corpus(Recognizer.load(options.model, lm="en-us"), corpus, confidence=False, jobs=1)
     apart = {utterance.id: transcript.text for utterance, transcript in results}
@@ -32,8 +33,4 @@ def main() -> None:
         rates = [f"{score(said, {'long': text}).wer:.1f}" for text in texts]
         rows.append([minutes, f"{cost.megabytes:.0f}", *rates])
     audio.unlink()
-    print(table(["minutes", "peak MB", "WER %", "WER % of the separate files"], rows))
-
-
-if __name__ == "__main__":
-    main()
+    yield table(["minutes", "peak MB", "WER %", "WER % of the separate files"], rows)

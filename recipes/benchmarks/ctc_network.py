@@ -1,16 +1,16 @@
 """Train a small CTC network on letters, and export it as sherpa-onnx publishes NeMo's models.
 
-    python -m recipes.benchmarks.ctc_network CORPUS... --out exp/ctc [--start CHECKPOINT] [--epochs N]
+    python -m recipes.benchmarks ctc_network CORPUS... --out exp/ctc [--start CHECKPOINT] [--epochs N]
 
-It gives `bench_ctc` real scores to decode, and is not meant for use. The network and the training loop are
-those of `decoder train --acoustic tdnn`, on NeMo's features and without augmentation. `--start` takes the
-checkpoint of such a run, whose layers then need only an epoch or two. It needs the extras `neural`
+It gives the benchmark `ctc` real scores to decode, and is not meant for use. The network and the training
+loop are those of `decoder train --acoustic tdnn`, on NeMo's features and without augmentation. `--start`
+takes the checkpoint of such a run, whose layers then need only an epoch or two. It needs the extras `neural`
 and `onnx`.
 """
 
-import logging
 import math
-from collections.abc import Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_lowercase
@@ -26,7 +26,6 @@ from decoder.sources.onnx.features import NetworkInput
 from decoder.training.neural.augmentation import Heard
 from decoder.training.neural.loop import Batch, Learner, Objective, torch_threads
 from decoder.training.neural.model import Tdnn
-from recipes._measure import command_line
 
 RATE = 16000
 NEMO = NetworkInput(family="nemo", normalize=True)
@@ -160,16 +159,14 @@ def export(network: Letters, folder: Path) -> None:
     (folder / "tokens.txt").write_text("".join(f"{token} {n}\n" for n, token in enumerate(TOKENS)))
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("corpora", type=Path, nargs="+")
-    parser.add_argument("--out", type=Path, default=Path("exp/ctc"))
     parser.add_argument("--start", type=Path)
     parser.add_argument("--epochs", type=float, default=10)
     parser.add_argument("--jobs", type=int, default=1)
-    options = parser.parse_args()
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("decoder").setLevel(logging.INFO)
+
+
+def run(options: Namespace) -> Iterator[str]:
     corpus = [entry for entry in read_corpus(options.corpora) if entry.text]
     corpus = [corpus[place] for place in np.random.default_rng(0).permutation(len(corpus))]
     with torch_threads(options.jobs):
@@ -181,7 +178,4 @@ def main() -> None:
         course: Any = PlainCourse(corpus[_HELD_OUT:], corpus[:_HELD_OUT], options.epochs)
         Learner(network, Ctc(), options.out / "checkpoint").learn(course, options.jobs)
         export(network.cpu(), options.out)
-
-
-if __name__ == "__main__":
-    main()
+    yield f"The model is in {options.out}."

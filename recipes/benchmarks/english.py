@@ -1,44 +1,35 @@
 """The ready English models beside PocketSphinx, and the default one on worse audio and as a stream.
 
-    python -m recipes.benchmarks.english librispeech
+    python -m recipes.benchmarks english librispeech
 
-The folder has test-120 and mp3-100. The systems take turns, an utterance at a time, and are charged their CPU
-time on one core. The telephone is simulated by SoX, which must be installed.
+The folder has test-120, or LibriSpeech's test-clean. Two rows need more, and are left out without it: that of
+MP3 needs mp3-100 in the folder, and that of the telephone needs SoX.
 """
 
+import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pocketsphinx
-from threadpoolctl import threadpool_limits
 
 from decoder import Recognizer
-from decoder.corpus import Utterance, read_corpus, score
+from decoder.corpus import Utterance, read_corpus
 from decoder.frontend import read_audio
-from recipes._measure import Clock, command_line, run_decoder, run_module, table
-from recipes.benchmarks._speech import RATE, in_chunks, streamed
-from recipes.benchmarks.speed.command import CLIP
-from recipes.benchmarks.speed.whole import PEERS, peer
+from recipes._measure import run_decoder, run_module, table
+from recipes.benchmarks._speech import CLIP, RATE, in_chunks, streamed
+from recipes.benchmarks._turns import PEER, System, ours, peers, take_turns
+from recipes.test_120 import read_test_120
 
-System = Callable[[np.ndarray], str]
-
-
-def pocketsphinx_system(settings: str) -> System:
-    engine = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL", **PEERS[settings])
-    return lambda samples: peer(engine, [samples], Clock())[0]
+PARTS = ("systems", "mp3", "telephone", "clip")
 
 
-def whole(recognizer: Recognizer, samples: np.ndarray, *, confidence: bool = False) -> str:
-    return recognizer.transcribe(samples, sample_rate=RATE, confidence=confidence).text
-
-
-def live(recognizer: Recognizer, samples: np.ndarray) -> str:
-    phrases = streamed(recognizer, in_chunks(samples, RATE // 10), confidence=False)
-    return " ".join(phrase.text for phrase in phrases)
+def live(recognizer: Recognizer, clips: list[np.ndarray]) -> list[str]:
+    streams = (streamed(recognizer, in_chunks(samples, RATE // 10), confidence=False) for samples in clips)
+    return [" ".join(phrase.text for phrase in phrases) for phrases in streams]
 
 
 def telephoned(utterance: Utterance) -> np.ndarray:
@@ -49,60 +40,42 @@ def telephoned(utterance: Utterance) -> np.ndarray:
         return read_audio(call, RATE)
 
 
-def measure(
-    title: str,
-    utterances: list[Utterance],
-    systems: dict[str, System],
-    read: Callable[[Utterance], np.ndarray],
-) -> str:
-    clock, seconds = Clock(), 0.0
-    heard: dict[str, dict[str, str]] = {name: {} for name in systems}
-    for system in systems.values():
-        system(read(utterances[0])[: 3 * RATE])  # Loads the kernels.
-    for utterance in utterances:
-        samples = read(utterance)
-        seconds += len(samples) / RATE
-        for name, system in systems.items():
-            with clock.on(name):
-                heard[name][utterance.id] = system(samples)
-    said, rows = {utterance.id: utterance.text or "" for utterance in utterances}, []
-    for name in systems:
-        speed = f"{clock['PocketSphinx'] / clock[name]:.1f}" if "PocketSphinx" in systems else ""
-        found = score(said, heard[name], speakers={one.id: one.speaker or one.id for one in utterances})
-        errors = f"{found.wer:.1f}", "{:.1f} to {:.1f}".format(*found.interval or [found.wer] * 2)
-        rows.append([name, *errors, f"{1000 * clock[name] / seconds:.1f}", speed])
-    return table([title, "WER %", "95% interval", "ms a second", "speed"], rows) + "\n"
-
-
-def main() -> None:
-    parser = command_line(__doc__)
-    parser.add_argument("librispeech", type=Path)
-    root = parser.parse_args().librispeech
-    threadpool_limits(1)
-    default, test = Recognizer.load(), read_corpus(root / "test-120")
-    plain: dict[str, System] = {"default": partial(whole, default)}
-    systems: dict[str, System] = {
-        "PocketSphinx": pocketsphinx_system("default"),
-        "PocketSphinx, one pass": pocketsphinx_system("one pass, narrow"),
-        **plain,
-        "with confidences": partial(whole, default, confidence=True),
-        "as a stream": partial(live, default),
-        **{name: partial(whole, Recognizer.load(preset=name)) for name in ("fast", "accurate")},
-        "en-us": partial(whole, Recognizer.load("en-us")),
-    }
-    samples = partial(Utterance.samples, sample_rate=RATE)
-    print(measure("mp3-100", read_corpus(root / "mp3-100"), plain, samples), flush=True)
-    print(measure("test-120 by telephone", test, plain, telephoned), flush=True)
-    print(measure("test-120", test, systems, samples), flush=True)
+def short_clip() -> str:
     once = f"import pocketsphinx; d = pocketsphinx.Decoder(); d.start_utt(); d.process_raw(open({str(CLIP)!r}"
     once += ", 'rb').read(), full_utt=True); d.end_utt()"
     costs = {
-        "PocketSphinx": min(run_module("timeit", "-n1", "-r1", once) for _ in range(2)),
+        PEER: min(run_module("timeit", "-n1", "-r1", once) for _ in range(2)),
         "default": min(run_decoder("transcribe", CLIP) for _ in range(4)),
     }
     rows = [[name, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}"] for name, cost in costs.items()]
-    print(table(["a 3-second clip", "seconds", "peak MB"], rows))
+    return table(["a 3-second clip", "seconds", "peak MB"], rows)
 
 
-if __name__ == "__main__":
-    main()
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("librispeech", type=Path)
+    parser.add_argument("--limit", type=int, help="take only so many utterances of each set")
+
+
+def run(options: Namespace) -> Iterator[str]:
+    test, default = read_test_120(options.librispeech)[: options.limit], Recognizer.load()
+    plain = {"default": ours(default)}
+    if "systems" in options.parts:
+        others: dict[str, System] = {
+            "with confidences": ours(default, confidence=True),
+            "as a stream": partial(live, default),
+            **{name: ours(Recognizer.load(preset=name)) for name in ("fast", "accurate")},
+            "en-us": ours(Recognizer.load("en-us")),
+        }
+        yield take_turns("test-120", test, peers() | plain | others)
+    if "mp3" in options.parts:
+        if (folder := options.librispeech / "mp3-100").is_dir():
+            yield take_turns("mp3-100", read_corpus(folder)[: options.limit], plain)
+        else:
+            yield f"MP3 is left out, since there is no {folder}."
+    if "telephone" in options.parts:
+        if shutil.which("sox"):
+            yield take_turns("test-120 by telephone", test, plain, telephoned)
+        else:
+            yield "The telephone is left out, since SoX is not installed."
+    if "clip" in options.parts:
+        yield short_clip()

@@ -1,6 +1,6 @@
 """What a search of brief lattices finds, and how long it takes over ten hours.
 
-    python -m recipes.benchmarks.lattice_search CORPUS [--model NAME] [--parts PART...] [--out DIR]
+    python -m recipes.benchmarks lattice_search CORPUS [--model NAME] [--parts PART...] [--out DIR]
 
 The parts are `search` for words of the vocabulary, `unknown` for other words, and `hours`.
 """
@@ -124,5 +124,4 @@ def _share(part: Sequence | set, whole: Sequence | set) -> str:
     return f"{100 * len(part) / max(len(whole), 1):.1f}% of {len(whole):,}"
 
 
-if __name__ == "__main__":
-    Benchmark.main("lattice_search", __doc__, PARTS)
+add_options, run = Benchmark.add_options, Benchmark.run

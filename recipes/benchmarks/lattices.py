@@ -1,6 +1,6 @@
 """Staged decoding beside lazy, and the size of its lattices.
 
-    python -m recipes.benchmarks.lattices CORPUS [--model NAME] [--parts PART...] [--out DIR]
+    python -m recipes.benchmarks lattices CORPUS [--model NAME] [--parts PART...] [--out DIR]
 
 The parts are `orders`, `long`, `dumps` and `site`. The last reads what `dumps` left in DIR.
 """
@@ -123,5 +123,4 @@ class Benchmark(CorpusBenchmark):
         return f"{size / 1e6 * 3600 / self.seconds:,.1f}"
 
 
-if __name__ == "__main__":
-    Benchmark.main("lattices", __doc__, PARTS)
+add_options, run = Benchmark.add_options, Benchmark.run

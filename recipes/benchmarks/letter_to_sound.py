@@ -1,28 +1,33 @@
 """Measure letter-to-sound on a tenth of a lexicon's words, which training does not see.
 
-    python -m recipes.benchmarks.letter_to_sound [LEXICON]
+    python -m recipes.benchmarks letter_to_sound [LEXICON]
 
 A word is wrong if its best guess is none of its pronunciations. Stress digits are ignored.
 """
 
 import os
-import sys
 import tempfile
 import zlib
+from argparse import ArgumentParser, Namespace
 from collections import defaultdict
+from collections.abc import Iterator
 
 from decoder.corpus.scoring.rates import word_errors
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_file
 from decoder.spoken.letters import LetterToSound
-from recipes._measure import Clock, table
+from recipes._measure import Clock, table_of
 
 NBEST = 5
 
 
-def main(lexicon: str = "en-us") -> None:
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("lexicon", nargs="?", default="en-us")
+
+
+def run(options: Namespace) -> Iterator[str]:
     training, held_out = [], defaultdict(set)
-    for entry in read_lexicon(find_file(lexicon, "lexicon")):
+    for entry in read_lexicon(find_file(options.lexicon, "lexicon")):
         phones = tuple(phone.rstrip("012") for phone in entry.phones)
         if zlib.crc32(entry.word.encode()) % 10:
             training.append(entry._replace(phones=phones))
@@ -49,8 +54,4 @@ def main(lexicon: str = "en-us") -> None:
         "training": f"{clock['training']:.0f} s",
         "a word": f"{1000 * clock['guessing'] / len(held_out):.1f} ms",
     }
-    print(table(list(figures), [list(figures.values())]))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    yield table_of([figures])

@@ -1,14 +1,15 @@
 """The evaluation of Sproat, Shih, Gale and Chang (1994), on Universal Dependencies' Chinese GSD.
 
-    python -m recipes.benchmarks.segmentation UD/zh_gsdsimp-ud-dev.conllu UD/zh_gsd-ud-dev.conllu
+    python -m recipes.benchmarks segmentation UD/zh_gsdsimp-ud-dev.conllu UD/zh_gsd-ud-dev.conllu
 
-For each file it writes `results.md` and `similarity.png` to a folder of its own under --out. Trained
+For each file it writes `similarity.png` to a folder of its own under --out. Trained
 figures are cross-validated over runs of consecutive sentences, so that few articles are on both sides.
 """
 
 import dataclasses
 import logging
 import unicodedata
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from itertools import accumulate, pairwise
@@ -17,14 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoder._base.files import write_text
 from decoder._base.text import read_lines
 from decoder.segment import Token, character_data
 from decoder.segment.analyzer import analyzer_of
 from decoder.segment.dictionary import AFFIXES
 from decoder.segment.model import Model
 from decoder.segment.training import load_model, reestimate, train
-from recipes._measure import command_line, table
+from recipes._measure import table
 
 DEVELOPMENT = 100
 """Free parameters were set on this many sentences, from the start of the development file."""
@@ -264,21 +264,16 @@ def evaluate(model: Model, sentences: Sequence[Sentence], folds: int, out: Path)
     }
     rows = [[name, *pinyin_accuracy(sentences, said)] for name, said in readers.items()]
     tables.append(figures(["words read as in the treebank", "with tones", "without"], rows))
-    write_text(out / "results.md", "\n".join(tables))
     return "\n".join(tables)
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("treebanks", type=Path, nargs="+", help="CoNLL-U files")
     parser.add_argument("--folds", type=int, default=5)
-    parser.add_argument("--out", type=Path, default=Path("exp/segmentation"))
-    options = parser.parse_args()
+
+
+def run(options: Namespace) -> Iterator[str]:
     model = load_model()
     for path in options.treebanks:
         results = evaluate(model, read_treebank(path), options.folds, options.out / path.stem)
-        print(f"## {path.stem}\n\n{results}")
-
-
-if __name__ == "__main__":
-    main()
+        yield f"## {path.stem}\n\n{results}"

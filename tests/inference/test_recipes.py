@@ -3,8 +3,9 @@ import json
 import pytest
 
 from decoder.inference import EM, Cascade, Gibbs, Trainer, read_examples
-from recipes.benchmarks.cascades import __main__ as recipe
-from recipes.benchmarks.cascades import alignment, bench, respacing, tagging
+from recipes.benchmarks import __main__ as benchmarks
+from recipes.benchmarks import tagging_speed
+from recipes.benchmarks.cascades import alignment, respacing, tagging
 
 EDICT = """ケーキ /(n) cake/(P)/
 キー /(n) (1) key (of a door)/(n) (2) clue/(P)/
@@ -52,7 +53,9 @@ def test_respacing_finds_the_words_of_a_tiny_language(tmp_path):
 
 def test_the_cipher_recipe_leaves_files_that_train_alike(corpora, tmp_path, capsys):
     options = "--tasks cipher --em-restarts 1 --gibbs-restarts 0 --sweeps 20"
-    recipe.main([*options.split(), "--librispeech", str(corpora / "librispeech"), "--out", str(tmp_path)])
+    benchmarks.run(
+        "cascades", [*options.split(), f"--librispeech={corpora}/librispeech", f"--out={tmp_path}"]
+    )
     assert "414 letters" in capsys.readouterr().out and (tmp_path / "runs.png").exists()
     folder = tmp_path / "cipher"
     cascade = Cascade.read(folder / "english.wfsa", folder / "key.wfst")
@@ -70,4 +73,4 @@ def test_tagging_by_em_and_by_a_short_chain(corpora):
         for method in (EM(), Gibbs(alpha=task.alpha, iterations=300))
     )
     assert 88 < em < gibbs
-    assert bench.tagger_only(task)(100) > 87
+    assert tagging_speed.tagger_only(task)(100) > 87

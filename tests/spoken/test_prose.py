@@ -10,9 +10,9 @@ import soundfile
 from decoder import Aligner
 from decoder.corpus import read_corpus
 from decoder.language import read_ngram
-from recipes.benchmarks.numerals import shifts
 from tests.corpus import fox
 from tests.spoken.flite import RATE
+from tests.spoken.numerals import shifts
 
 
 @pytest.fixture(scope="module")

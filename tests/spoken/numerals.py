@@ -1,16 +1,11 @@
-"""Put numerals back into transcripts that spell their numbers out, and see how far the other words move.
+"""Put numerals back into transcripts that spell their numbers out, and see how far the other words move."""
 
-python -m recipes.benchmarks.numerals CORPUS...
-"""
-
-import sys
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from decoder import Aligner
-from decoder.corpus import Utterance, read_corpus
-from recipes._measure import table
+from decoder.corpus import Utterance
 
 _UNITS = "ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE".split()  # noqa: SIM905
 _TEENS = "TEN ELEVEN TWELVE THIRTEEN FOURTEEN FIFTEEN SIXTEEN SEVENTEEN EIGHTEEN NINETEEN".split()  # noqa: SIM905
@@ -63,14 +58,3 @@ def shifts(aligner: Aligner, corpus: Iterable[Utterance]) -> Iterator[tuple[str,
             pairs = ((word, old.words[n]) for word, n in zip(new.words, places, strict=True) if n is not None)
             moves = [np.abs(np.subtract(one[1:3], other[1:3])).max() for one, other in pairs]
             yield utterance.id, places.count(None), max(moves, default=0.0)
-
-
-def main(*corpora: str) -> None:
-    ids, counts, moves = zip(*shifts(Aligner.load(), read_corpus(list(corpora))), strict=True)
-    worst = f"{1000 * max(moves):.0f} ms, in {ids[int(np.argmax(moves))]}"
-    row = len(ids), sum(counts), sum(move > 0 for move in moves), worst
-    print(table(["utterances", "numerals", "utterances in which a word moves", "the most"], [row]))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,26 +1,25 @@
 """The four tasks of Chiang et al. (2010), on other data: their Table 1, and their plots of runs.
 
-    python -m recipes.benchmarks.cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict EDICT
+    python -m recipes.benchmarks cascades --ewt UD_English-EWT --librispeech LibriSpeech --edict EDICT
 
 A task runs if its corpus is given. OUT/TASK gets the machines and data as `decoder cascade` reads them, the
 trained machines of each method, and every run's objective and score. The table and the picture cover all
 tasks that have results under OUT, so tasks can be run one at a time.
 """
 
-import argparse
 import json
 import logging
-import sys
 import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from decoder._base.files import write_text
-from decoder.errors import DecoderError
+from decoder.errors import OptionError
 from decoder.inference import EM, Gibbs, Trainer, VariationalBayes
 from decoder.inference.carmel import format_string
 from decoder.inference.methods import Method
-from recipes._measure import command_line
 from recipes.benchmarks.cascades import alignment, cipher, report, respacing, tagging
 from recipes.benchmarks.cascades.task import Strings, Task
 
@@ -32,10 +31,10 @@ TASKS = {
 }
 """How each task is made, from which corpus, and each method's restarts."""
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("decoder.recipe")
 
 
-def run_task(task: Task, restarts: dict[str, int], folder: Path, options: argparse.Namespace) -> None:
+def run_task(task: Task, restarts: dict[str, int], folder: Path, options: Namespace) -> None:
     task.cascade.write(folder)
     lines = (f"{format_string(e.input) if e.input else ''}\n{format_string(e.output)}\n" for e in task.data)
     write_text(folder / "data", "".join(lines))
@@ -71,8 +70,7 @@ def run_task(task: Task, restarts: dict[str, int], folder: Path, options: argpar
     write_text(folder / "results.json", json.dumps(results))
 
 
-def main(arguments: list[str] | None = None) -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ewt", type=Path, help="the folder of en_ewt-ud-dev.conllu and en_ewt-ud-test.conllu"
     )
@@ -84,24 +82,16 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--sweeps", type=int, default=5000, help="in a Gibbs run (default: 5000)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="cores (default: all)")
-    parser.add_argument("--out", type=Path, default=Path("exp/cascades"))
-    options = parser.parse_args(arguments)
+
+
+def run(options: Namespace) -> Iterator[str]:
     names = options.tasks or [name for name, (_, corpus, _) in TASKS.items() if getattr(options, corpus)]
     if not names or not all(getattr(options, TASKS[name][1]) for name in names):
-        parser.error("give the corpus of each task: --ewt, --librispeech or --edict")
+        raise OptionError("give the corpus of each task: --ewt, --librispeech or --edict")
     for name in names:
         prepare, corpus, restarts = TASKS[name]
         run_task(prepare(getattr(options, corpus)), restarts, options.out / name, options)
     files = {name: options.out / name / "results.json" for name in TASKS}
     results = {name: json.loads(path.read_text()) for name, path in files.items() if path.exists()}
-    write_text(options.out / "results.md", table := report.table(results))
     report.plot(results, options.out / "runs.png")
-    print(table, end="")
-
-
-if __name__ == "__main__":
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
-    try:
-        main()
-    except DecoderError as error:
-        sys.exit(f"error: {error}")
+    yield report.table(results)

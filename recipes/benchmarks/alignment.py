@@ -1,12 +1,14 @@
 """Forced alignment beside PocketSphinx's, with the same model: word boundaries and CPU time.
 
-    python -m recipes.benchmarks.bench_align librispeech/bench
+    python -m recipes.benchmarks alignment librispeech/bench
 
 The utterances are then joined and aligned as one chapter, which should move no boundary far.
 """
 
 import re
 import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +16,8 @@ import pocketsphinx
 
 from decoder import Aligner
 from decoder.corpus import read_corpus
-from recipes._measure import command_line
+from recipes.benchmarks._speech import RATE
 
-RATE = 16000
 TOLERANCE = 0.03 + 1e-6
 
 
@@ -43,10 +44,12 @@ def agreement(ones: list[np.ndarray], others: list[np.ndarray]) -> str:
     return f"{100 * (gaps <= TOLERANCE).mean():.1f}% of {gaps.size:,} word boundaries within 30 ms"
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path)
-    corpus = [(entry.samples(RATE), entry.text or "") for entry in read_corpus(parser.parse_args().corpus)]
+
+
+def run(options: Namespace) -> Iterator[str]:
+    corpus = [(entry.samples(RATE), entry.text or "") for entry in read_corpus(options.corpus)]
     aligner = Aligner.load("en-us")
     peer = pocketsphinx.Decoder(samprate=RATE, lm=None, bestpath=False, loglevel="FATAL")
     our_boundaries(aligner, *corpus[0])  # Loads the kernels.
@@ -60,18 +63,14 @@ def main() -> None:
             costs += np.diff([*clock, time.process_time()])
             seconds += len(samples) / RATE
             both.append((apart[-1], theirs))
-    print(f"Aligned {len(apart)} utterances, and PocketSphinx {len(both)} of them ({seconds:.0f} s)")
-    print(f"Against PocketSphinx: {agreement(*map(list, zip(*both, strict=True)))}")
+    yield f"Aligned {len(apart)} utterances, and PocketSphinx {len(both)} of them ({seconds:.0f} s)"
+    yield f"Against PocketSphinx: {agreement(*map(list, zip(*both, strict=True)))}"
     ours, peers = costs / seconds
-    print(f"Real-time factor {ours:.4f}, PocketSphinx {peers:.4f}: {peers / ours:.1f} times as fast")
+    yield f"Real-time factor {ours:.4f}, PocketSphinx {peers:.4f}: {peers / ours:.1f} times as fast"
 
     pieces, texts = zip(*corpus, strict=True)
     starts, started = np.cumsum([0, *map(len, pieces)]) / RATE, time.process_time()
     whole = our_boundaries(aligner, np.concatenate(pieces), " ".join(texts))
     spent = time.process_time() - started
     shifted = [spans + start for spans, start in zip(apart, starts, strict=False)]
-    print(f"As one chapter of {starts[-1]:.0f} s, in {spent:.1f} s: {agreement([whole], shifted)}")
-
-
-if __name__ == "__main__":
-    main()
+    yield f"As one chapter of {starts[-1]:.0f} s, in {spent:.1f} s: {agreement([whole], shifted)}"

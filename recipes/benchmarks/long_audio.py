@@ -1,14 +1,15 @@
 """Long recordings and streams, beside the same speech as separate files.
 
-    python -m recipes.benchmarks.bench_long accuracy|hours CORPUS
+    python -m recipes.benchmarks long_audio CORPUS [--parts PART...]
 
-`accuracy` gives the word errors apart, joined and streamed, and the stream's delay. `hours` gives the time
-and memory for 18 minutes, and for ten times that.
+The part `accuracy` gives the word errors apart, joined and streamed, and the stream's delay. `hours` gives
+the time and memory for 18 minutes, and for ten times that.
 """
 
 import itertools
-import json
 import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,14 @@ import soundfile
 
 import decoder
 from decoder.corpus import Utterance, read_corpus, score
-from recipes._measure import command_line, run_decoder
+from recipes._measure import run_decoder, table, table_of
+from recipes.benchmarks._speech import RATE
 
-RATE = 16000
+PARTS = ("accuracy", "hours")
 CHUNK = RATE // 50
 
 
-def accuracy(utterances: list[Utterance], settings: dict[str, Any]) -> dict[str, Any]:
+def accuracy(utterances: list[Utterance], settings: dict[str, Any]) -> Iterator[str]:
     recognizer = decoder.Recognizer.load("en-us", **settings)
     clips = {utterance.id: utterance.samples(RATE) for utterance in utterances}
     references = {utterance.id: utterance.text or "" for utterance in utterances}
@@ -52,7 +54,7 @@ def accuracy(utterances: list[Utterance], settings: dict[str, Any]) -> dict[str,
 
     as_stream(whole["all"][: 5 * RATE])  # Loads the compiled kernels.
     del delays[:], lags[:]
-    results: dict[str, Any] = {}
+    rows = []
     for name, transcribe, audio, texts in (
         ("files", as_file, clips, references),
         ("one joined file", as_file, whole, whole_reference),
@@ -62,14 +64,16 @@ def accuracy(utterances: list[Utterance], settings: dict[str, Any]) -> dict[str,
         before = time.process_time()
         hypotheses = {id: transcribe(samples) for id, samples in audio.items()}
         cost = (time.process_time() - before) * RATE / len(whole["all"])
-        results[name] = {"wer": round(score(texts, hypotheses).wer, 2), "real-time factor": round(cost, 4)}
-    for name, seconds in (("seconds after the endpoint", lags), ("seconds after the last word", delays)):
-        points = np.percentile(seconds or [np.nan], [50, 95, 100]).round(3).tolist()
-        results[name] = dict(zip(("median", "95%", "most"), points, strict=True))
-    return results
+        rows.append([name, f"{score(texts, hypotheses).wer:.2f}", f"{cost:.4f}"])
+    yield table(["audio", "WER %", "real-time factor"], rows)
+    rows = [
+        [name, *np.percentile(seconds or [np.nan], [50, 95, 100]).round(3)]
+        for name, seconds in (("the endpoint", lags), ("the last word", delays))
+    ]
+    yield table(["seconds after", "median", "95%", "most"], rows)
 
 
-def hours(utterances: list[Utterance], settings: dict[str, Any], minutes: float, out: Path) -> dict[str, Any]:
+def hours(utterances: list[Utterance], settings: dict[str, Any], minutes: float, out: Path) -> str:
     """The longer recording is the shorter one ten times over."""
     options = [f"--set={name}={value}" for name, value in settings.items()]
     audio, results = out / "long.flac", {}
@@ -88,27 +92,19 @@ def hours(utterances: list[Utterance], settings: dict[str, Any], minutes: float,
         }
     audio.unlink()
     _, short, long = results.values()
-    return results | {"ratio": {name: round(long[name] / short[name], 2) for name in short}}
+    results["ratio"] = {name: round(long[name] / short[name], 2) for name in short}
+    return table_of([{"audio": name, **row} for name, row in results.items()])
 
 
-def main() -> None:
-    parser = command_line(__doc__)
-    parser.add_argument("measure", choices=["accuracy", "hours"])
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--beam", type=float, help="in place of the model's")
     parser.add_argument("--minutes", type=float, default=18, help="of the shorter recording")
-    parser.add_argument("--out", type=Path, default=Path("exp/long"))
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    utterances, settings = read_corpus(arguments.corpus), {"beam": arguments.beam} if arguments.beam else {}
-    if arguments.measure == "accuracy":
-        results = accuracy(utterances, settings)
-    else:
-        results = hours(utterances, settings, arguments.minutes, arguments.out)
-    (arguments.out / f"{arguments.measure}.json").write_text(json.dumps(results, indent=1) + "\n")
-    for name, row in results.items():
-        print(f"{name:30}", "   ".join(f"{column} {value}" for column, value in row.items()))
 
 
-if __name__ == "__main__":
-    main()
+def run(options: Namespace) -> Iterator[str]:
+    utterances, settings = read_corpus(options.corpus), {"beam": options.beam} if options.beam else {}
+    if "accuracy" in options.parts:
+        yield from accuracy(utterances, settings)
+    if "hours" in options.parts:
+        yield hours(utterances, settings, options.minutes, options.out)

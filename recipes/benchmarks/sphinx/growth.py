@@ -10,8 +10,7 @@ from decoder.language import read_ngram
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_file
 from recipes._measure import run_decoder
-
-RATE = 16000
+from recipes.benchmarks._speech import RATE
 
 
 def measure(utterances: list[Utterance], folder: Path) -> list[dict]:

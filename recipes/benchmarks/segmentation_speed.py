@@ -1,6 +1,6 @@
 """Time segmentation beside jieba and rjieba, on the sentences of a CoNLL-U file.
 
-    python -m recipes.benchmarks.bench_segment UD/zh_gsdsimp-ud-dev.conllu
+    python -m recipes.benchmarks segmentation_speed UD/zh_gsdsimp-ud-dev.conllu
 
 Every segmenter takes a `str` and gives a list of `str`, with its model of unlisted words on. They take
 turns, and each figure is the best of several rounds, in CPU time.
@@ -8,12 +8,13 @@ turns, and each figure is the best of several rounds, in CPU time.
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from decoder._base.text import read_lines
 from decoder.segment import Segmenter
-from recipes._measure import command_line, run_module, table
+from recipes._measure import run_module, table
 
 Cut = Callable[[str], object]
 
@@ -37,11 +38,12 @@ def start_up(module: str, *arguments: str) -> float:
     return min(run_module(module, *arguments, stdin="你好\n").cpu_seconds for _ in range(3))
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("corpus", type=Path, help="a CoNLL-U file, or any text")
     parser.add_argument("--rounds", type=int, default=7)
-    options = parser.parse_args()
+
+
+def run(options: Namespace) -> Iterator[str]:
     import jieba
     import rjieba
 
@@ -52,7 +54,7 @@ def main() -> None:
     cuts: dict[str, Cut] = {"decoder": segmenter.words, "rjieba": rjieba.cut, "jieba": jieba.lcut}
     for cut in cuts.values():
         cut(lines[0])
-    print(f"{len(lines):,} lines, {sum(map(len, lines)):,} characters\n")
+    yield f"{len(lines):,} lines, {sum(map(len, lines)):,} characters"
     rows = []
     for name, texts in ("a call for each line", lines), ("one call for all lines", ["\n".join(lines)]):
         ours, rust, python = speeds(cuts, texts, options.rounds).values()
@@ -66,7 +68,7 @@ def main() -> None:
                 f"{ours / python:.0f}",
             ]
         )
-    print(table(["millions of characters a second", *cuts, "× rjieba", "× jieba"], rows), end="\n\n")
+    yield table(["millions of characters a second", *cuts, "× rjieba", "× jieba"], rows)
 
     rows = []
     letters = "".join(filter(str.isalpha, "".join(lines)))
@@ -74,10 +76,6 @@ def main() -> None:
         line = (letters * (size // len(letters) + 1))[:size]
         best = min(seconds(segmenter.words, [line]) for _ in range(2))
         rows.append([f"{size:,}", f"{best / size * 1e9:.0f}"])
-    print(table(["one line without punctuation, characters", "nanoseconds a character"], rows))
+    yield table(["one line without punctuation, characters", "nanoseconds a character"], rows)
     ours, python = start_up("decoder", "segment"), start_up("jieba", "-q")
-    print(f"\nStart-up, once cached: {ours:.2f} s; jieba: {python:.2f} s")
-
-
-if __name__ == "__main__":
-    main()
+    yield f"Start-up, once cached: {ours:.2f} s; jieba: {python:.2f} s"

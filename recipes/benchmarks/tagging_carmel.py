@@ -1,26 +1,28 @@
 """The tagging task on the paper's own data, with alpha read as a concentration and as a count for each arc.
 
-    python -m recipes.benchmarks.cascades.original carmel/carmel-tutorial
+    python -m recipes.benchmarks tagging_carmel carmel/carmel-tutorial
 
 The folder is part of Carmel's distribution.
 """
 
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from decoder.inference import EM, Cascade, Gibbs, Trainer, read_examples
 from decoder.inference.data import read_strings
-from recipes._measure import command_line
 from recipes.benchmarks.cascades.task import accuracy
 
 _PAPERS_ALPHAS = (0.01, 0.1)
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, help="has tagging.data, .fsa, .fst and .key")
     parser.add_argument("--restarts", type=int, default=2)
     parser.add_argument("--sweeps", type=int, default=5000)
-    options = parser.parse_args()
+
+
+def run(options: Namespace) -> Iterator[str]:
     cascade = Cascade.read(options.folder / "tagging.fsa", options.folder / "tagging.fst")
     trainer = Trainer(cascade, read_examples(options.folder / "tagging.data", cascade))
     truth = [list(line.symbols) for line in read_strings(options.folder / "tagging.key") if line.text]
@@ -34,8 +36,4 @@ def main() -> None:
         runs = sorted(trainer.runs(method, restarts=options.restarts, jobs=1), key=lambda run: -run.objective)
         tags = ([strings[0] for strings in trainer.derivations(run.cascade)] for run in runs)
         scores = ", ".join(f"{accuracy(found, truth):.1f}" for found in tags)
-        print(f"{name}: % of tags, the run with the best objective first: {scores}", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        yield f"{name}: % of tags, the run with the best objective first: {scores}"

@@ -5,8 +5,8 @@ from itertools import product
 from pathlib import Path
 
 from recipes._measure import Cost, run_decoder
+from recipes.benchmarks._speech import CLIP
 
-CLIP = Path(__file__).parents[3] / "egs" / "weather.wav"
 TRANSCRIBE = ("transcribe", "--model", "en-us")
 NEW_WORDS = list(product("BDGKP", ["AA", "IY", "UW", "OY"], "LMNRZ", ["IH"], "K", ["OW"]))
 

@@ -1,13 +1,14 @@
 """Time the generic trainer on the tagging task, beside a sampler that can do nothing but tag.
 
-    python -m recipes.benchmarks.cascades.bench UD_English-EWT
+    python -m recipes.benchmarks tagging_speed UD_English-EWT
 
 Both have the same model and priors, and run on one core with their kernels compiled. The peer resamples a
 sentence at a time, as the paper does, over dense tables of counts.
 """
 
 import time
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from decoder._base.jit import kernel
 from decoder.inference import EM, Gibbs, Trainer
-from recipes._measure import command_line, table
+from recipes._measure import table
 from recipes.benchmarks.cascades import tagging
 from recipes.benchmarks.cascades.task import Task
 
@@ -94,11 +95,12 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return work(), time.process_time() - started
 
 
-def main(arguments: list[str] | None = None) -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("ewt", type=Path, help="the folder of en_ewt-ud-dev.conllu and en_ewt-ud-test.conllu")
     parser.add_argument("--sweeps", type=int, default=5000)
-    options = parser.parse_args(arguments)
+
+
+def run(options: Namespace) -> Iterator[str]:
     task = tagging.prepare(options.ewt)
     peer = tagger_only(task)
     peer(1)
@@ -115,9 +117,6 @@ def main(arguments: list[str] | None = None) -> None:
         rows.append([name, f"{seconds:.2f}", f"{score:.1f}"])
     score, theirs = timed(lambda: peer(options.sweeps))
     rows.append(["the tagger-only sampler, scored on its last sample", f"{theirs:.2f}", f"{score:.1f}"])
-    print(task.description, table(["work", "CPU seconds", "% of tags"], rows), sep="\n\n")
-    print(f"\nThe generic sampler takes {seconds / theirs:.2f} of the tagger-only sampler's time.")
-
-
-if __name__ == "__main__":
-    main()
+    yield task.description
+    yield table(["work", "CPU seconds", "% of tags"], rows)
+    yield f"The generic sampler takes {seconds / theirs:.2f} of the tagger-only sampler's time."

@@ -1,6 +1,6 @@
 """CTC decoding beside pyctcdecode and flashlight-text, with the same scores, trigram and weights.
 
-    python -m recipes.benchmarks.bench_ctc MODEL CORPUS --pyctcdecode PYTHON --flashlight PYTHON
+    python -m recipes.benchmarks ctc MODEL CORPUS --pyctcdecode PYTHON --flashlight PYTHON
 
 MODEL is a CTC model on letters in ONNX, such as `ctc_network` trains. Its scores are computed once, so the
 times are those of the searches alone. The peers need environments of their own: pyctcdecode with kenlm, and
@@ -10,7 +10,8 @@ flashlight-text with numpy.
 import json
 import subprocess
 import sys
-from collections.abc import Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from decoder.recognition.loading import Loader
 from decoder.sources.folder import find_file
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import CtcSource
-from recipes._measure import command_line, table
+from recipes._measure import table
 from recipes.benchmarks import _ctc_peers
 
 
@@ -50,14 +51,14 @@ def prepare_peers(tokens: list[str], settings: Settings, out: Path) -> None:
     (out / "job.json").write_text(json.dumps({"tokens": tokens, "words": words, **weights}))
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("model", type=Path)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--pyctcdecode", metavar="PYTHON")
     parser.add_argument("--flashlight", metavar="PYTHON")
-    parser.add_argument("--out", type=Path, default=Path("exp/bench_ctc"))
-    options = parser.parse_args()
+
+
+def run(options: Namespace) -> Iterator[str]:
     corpus = read_corpus(options.corpus)
     load = score_corpus(options.model, corpus, options.out)
     matrices = dict(np.load(options.out / "matrices.npz"))
@@ -86,8 +87,4 @@ def main() -> None:
         rows.append(
             [name, f"{errors.wer:.1f}", f"{seconds[name]:.2f}", f"{seconds[name] / seconds['decoder']:.1f}"]
         )
-    print(table(["", "WER %", "CPU seconds", "time over ours"], rows))
-
-
-if __name__ == "__main__":
-    main()
+    yield table(["", "WER %", "CPU seconds", "time over ours"], rows)

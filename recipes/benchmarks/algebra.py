@@ -1,6 +1,6 @@
 """Time compose, determinize and minimize on D∘M for English, beside OpenFst (pynini's `pywrapfst`).
 
-    python -m recipes.benchmarks.bench_algebra
+    python -m recipes.benchmarks algebra
 
 D is the recognizer's lexicon with its auxiliary labels, and M a bigram drawn from the English trigram, whose
 back-offs read an auxiliary label. A second run takes a tenth of the words and a tenth of the bigrams.
@@ -13,12 +13,13 @@ libraries. It needs Linux.
 
 import multiprocessing
 import time
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from recipes._measure import command_line, table
+from recipes._measure import table
 
 STEPS = {
     "compose": (("D", "M"), "DM"),
@@ -127,24 +128,18 @@ def growth(results: dict[str, list[tuple[Measured, Measured]]]) -> str:
     return table(("ours / OpenFst's", "times as long", "times the memory over idle"), rows)
 
 
-def main() -> None:
-    parser = command_line(__doc__)
+def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bigrams", type=int, default=1_100_000, help="at full size, ends of sentences included"
     )
     parser.add_argument("--shares", type=float, nargs="+", default=[0.1, 1.0], help="sizes to run")
-    parser.add_argument("--out", type=Path, default=Path("exp/bench_algebra"))
-    options = parser.parse_args()
-    lines: list[str] = []
+
+
+def run(options: Namespace) -> Iterator[str]:
     results: dict[str, list[tuple[Measured, Measured]]] = {step: [] for step in STEPS}
-
-    def report(line: str) -> None:
-        lines.append(f"{line}\n")
-        print(line, flush=True)
-
     for share in options.shares:
         folder = options.out / f"{share:g}"
-        report(f"\n{apart(prepare, folder, share, options.bigrams)}\n")
+        yield apart(prepare, folder, share, options.bigrams)
         rows = []
         for step in STEPS:
             if not results[step]:
@@ -169,12 +164,7 @@ def main() -> None:
             "peak MB",
             "MB over idle",
         )
-        report(table(header, rows))
+        yield table(header, rows)
     if len(options.shares) > 1:
-        report(f"\nThe share {options.shares[-1]:g} against {options.shares[0]:g}\n")
-        report(growth(results))
-    (options.out / "results.md").write_text("".join(lines))
-
-
-if __name__ == "__main__":
-    main()
+        yield f"The share {options.shares[-1]:g} against {options.shares[0]:g}"
+        yield growth(results)

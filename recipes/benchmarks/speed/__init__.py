@@ -1,1 +1,0 @@
-"""The recognizer's speed and accuracy, beside PocketSphinx and Kaldi in the same run."""
