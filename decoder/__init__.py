@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from decoder.recognition.recognizer import Recognizer
     from decoder.recognition.stream import Stream
     from decoder.recognition.transcript import Transcript
+    from decoder.sources.catalogue import get_model
     from decoder.sources.scorer import Profile
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Stream",
     "Transcript",
     "Word",
+    "get_model",
     "pronounce",
 ]
 
@@ -49,5 +51,6 @@ _HOMES = {
     "Transcript": "recognition.transcript",
     "Word": "lattice",
     "pronounce": "recognition.dictionaries",
+    "get_model": "sources.catalogue",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

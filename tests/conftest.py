@@ -10,6 +10,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("DECODER_CACHE", str(ROOT / ".decoder_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# huggingface_hub reads these once, on import. No test may report to the real hub, or use the user's token.
+os.environ.update(HF_HOME=str(ROOT / ".decoder_cache" / "hub"), HF_HUB_DISABLE_TELEMETRY="1", HF_TOKEN="")
 
 
 def pytest_make_parametrize_id(val, argname):

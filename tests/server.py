@@ -8,11 +8,18 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
+        self.server.requests.append((self.path, self.headers.get("Range")))
+        self.server.running.wait()
+        self.wfile.write(self.do_HEAD())
+        self.server.breaks_at = None
+
+    def do_HEAD(self):
+        """Send the headers, and return the body that they announce."""
         server, wanted = self.server, self.headers.get("Range")
-        server.requests.append((self.path, wanted))
-        if (content := server.files.get(self.path)) is None:
-            self.send_error(404)
-            return
+        if (content := server.files.get(self.path.partition("?")[0])) is None:
+            self.send_response(404)
+            self.end_headers()
+            return b""
         version = f'"{hashlib.md5(content).hexdigest()}"'
         resumes = wanted and self.headers.get("If-Range") == version
         first = int(wanted[6:-1]) if resumes else 0
@@ -20,10 +27,10 @@ class _Handler(BaseHTTPRequestHandler):
         if resumes:
             self.send_header("Content-Range", f"bytes {first}-{len(content) - 1}/{len(content)}")
         self.send_header("ETag", version)
+        self.send_header("X-Repo-Commit", "0" * 40)  # A hub's client asks for it.
         self.send_header("Content-Length", str(len(content) - first))
         self.end_headers()
-        self.wfile.write(content[first : server.breaks_at])
-        server.breaks_at = None
+        return content[first : server.breaks_at]
 
     def log_message(self, *arguments):
         pass
@@ -31,13 +38,19 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving():
-    """It gives out `files` by path, lists its `requests`, and hangs up once at the byte `breaks_at`."""
+    """It gives out `files` by path, lists its `requests`, and hangs up once at the byte `breaks_at`.
+
+    It holds its answers back while the event `running` is cleared.
+    """
     server = HTTPServer(("127.0.0.1", 0), _Handler)
     server.files, server.requests, server.breaks_at = {}, [], None
+    server.running = threading.Event()
+    server.running.set()
     server.url = f"http://127.0.0.1:{server.server_port}"
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     try:
         yield server
     finally:
+        server.running.set()
         server.shutdown()
         server.server_close()

@@ -30,6 +30,10 @@ _DAMAGE = (
 _DAMAGED = "is no zip or tar archive, or is damaged or cut short; get it again"
 
 
+class BadArchiveError(InputError):
+    """The archive is damaged or hostile, so it is of no use to keep it."""
+
+
 def unpack_archive(path: StrPath, folder: Path) -> None:
     """Make `folder`, which must not exist, from the archive. A folder that holds all the rest is dropped.
 
@@ -40,7 +44,7 @@ def unpack_archive(path: StrPath, folder: Path) -> None:
         with reading(path) as file, progress(f"Unpacking {folder.name}"):
             _write_members(file, path, draft)
         if not draft.is_dir():
-            raise InputError(path, "is an empty archive; get it again")
+            raise BadArchiveError(path, "is an empty archive; get it again")
         root = draft
         while len(inside := list(root.iterdir())) == 1 and inside[0].is_dir():
             root = inside[0]
@@ -58,7 +62,9 @@ def _write_members(file: BinaryIO, path: StrPath, draft: Path) -> None:
         for count, (text, size, source) in enumerate(_members(file)):
             name = PurePosixPath(text := text.replace("\\", "/"))
             if name.is_absolute() or ".." in name.parts or ":" in text:
-                raise InputError(path, f"has a member outside its own folder, {text!r:.80}; do not trust it")
+                raise BadArchiveError(
+                    path, f"has a member outside its own folder, {text!r:.80}; do not trust it"
+                )
             if (allowance := allowance - size) < 0 or count > MAX_MEMBERS:
                 raise InputError(
                     path, "unpacks to far more than its size; if you trust it, unpack it yourself"
@@ -70,12 +76,13 @@ def _write_members(file: BinaryIO, path: StrPath, draft: Path) -> None:
     except InputError:
         raise
     except _DAMAGE:
-        raise InputError(path, _DAMAGED) from None
+        raise BadArchiveError(path, _DAMAGED) from None
     except (NotImplementedError, RuntimeError):
         raise InputError(path, "is encrypted, or packed in a rare way; unpack it yourself") from None
-    except OSError as error:  # bzip2 reports damage in this way, without a number.
-        reason = f"cannot be unpacked into {draft.parent}: {error.strerror}" if error.errno else _DAMAGED
-        raise InputError(path, reason) from None
+    except OSError as error:
+        if not error.errno:  # bzip2 reports damage in this way.
+            raise BadArchiveError(path, _DAMAGED) from None
+        raise InputError(path, f"cannot be unpacked into {draft.parent}: {error.strerror}") from None
 
 
 def _members(file: BinaryIO) -> Iterator[tuple[str, int, IO[bytes]]]:

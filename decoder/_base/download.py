@@ -1,4 +1,4 @@
-"""Downloads that resume, show their progress, and are checked. Only a command that says so calls these."""
+"""Downloads that resume, show their progress, and are checked. Nothing is downloaded unasked."""
 
 import hashlib
 import json
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import requests
 
-from decoder._base.archives import unpack_archive
+from decoder._base.archives import BadArchiveError, unpack_archive
 from decoder._base.progress import progress
 from decoder.errors import InputError, OptionError
 
@@ -29,10 +29,11 @@ class Remote(NamedTuple):
     """An MD5, SHA-1 or SHA-256 digest in hexadecimal."""
 
 
-def download(remote: Remote, path: Path) -> str:
-    """Make the file `path`, whole or not at all, and return its SHA-256.
+def download(remote: Remote, path: Path) -> None:
+    """Make the file `path`, whole or not at all, unless it is there with the right checksum.
 
     What has arrived is kept beside it under the ending `.part`, and the next call goes on from there.
+    A whole file with another checksum is kept too, since it may be the checksum that is wrong.
     """
     expected = None if remote.checksum is None else remote.checksum.rpartition(":")[2].lower()
     if expected is not None and not (re.fullmatch("[0-9a-f]+", expected) and len(expected) in _ALGORITHMS):
@@ -40,29 +41,32 @@ def download(remote: Remote, path: Path) -> str:
     part = path.with_name(path.name + ".part")
     stamp = path.with_name(path.name + ".stamp")
     path.parent.mkdir(parents=True, exist_ok=True)
-    if not path.exists():
-        _receive(remote.url, part, stamp)
-        part.replace(path)
-        stamp.unlink(missing_ok=True)
-    if expected and (found := _checksum(path, _ALGORITHMS[len(expected)])) != expected:
-        path.unlink()
-        raise InputError(
-            remote.url, f"has the checksum {found}, not {expected}; it was deleted, so try again"
-        )
-    return _checksum(path, "sha256")
+
+    def found() -> str | None:
+        return checksum_of(path, _ALGORITHMS[len(expected)]) if expected else None
+
+    if path.exists() and found() == expected:
+        return
+    _receive(remote.url, part, stamp)
+    part.replace(path)
+    stamp.unlink(missing_ok=True)
+    if (checksum := found()) != expected:
+        remedy = "correct the checksum, or try again to download it anew"
+        raise InputError(remote.url, f"has the checksum {checksum}, not {expected}; {remedy}")
 
 
-def download_unpacked(remote: Remote, folder: Path) -> None:
-    """Make `folder`, whole or not at all, from an archive. The archive is not kept."""
+def download_unpacked(remote: Remote, folder: Path, *, keep_archive: bool = False) -> None:
+    """Make `folder`, whole or not at all, from an archive. After a failure, a sound archive is kept."""
     path = folder.with_name(f".{folder.name}.archive")
-    found = download(remote, path)
+    download(remote, path)
     if remote.checksum is None:
-        log.warning("no checksum is known to check %s by; its SHA-256 is %s", remote.url, found)
+        log.warning("no checksum is known to check %s by; its SHA-256 is %s", remote.url, checksum_of(path))
     try:
         unpack_archive(path, folder)
-    except InputError as error:
+    except BadArchiveError as error:
+        path.unlink()
         raise InputError(remote.url, error.problem) from None
-    finally:
+    if not keep_archive:
         path.unlink()
 
 
@@ -118,6 +122,6 @@ def _response(url: str, headers: dict[str, str]) -> Iterator[requests.Response]:
         ) from None
 
 
-def _checksum(path: Path, algorithm: str) -> str:
+def checksum_of(path: Path, algorithm: str = "sha256") -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, algorithm).hexdigest()

@@ -84,9 +84,9 @@ def _get(
     checksum: Annotated[str | None, option("HEX", "The archive's SHA-256, SHA-1 or MD5.")] = None,
 ) -> None:
     """Download a model and install it. Prints its folder."""
-    from decoder.sources.catalogue import install
+    from decoder import get_model
 
-    folder = install(wanted, name=name, checksum=checksum)
+    folder = get_model(wanted, name=name, checksum=checksum)
     log.info("Installed; use it with --model %s", folder.name)
     print(folder)
 

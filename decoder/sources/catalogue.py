@@ -5,10 +5,12 @@ import re
 import shutil
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 from decoder._base.cache import digest
-from decoder._base.download import Remote, download, download_unpacked, fetch_json
+from decoder._base.download import Remote, download_unpacked, fetch_json
+from decoder._base.files import read_bytes, write_text
+from decoder._base.locks import one_at_a_time
 from decoder.errors import InputError, OptionError
 from decoder.sources.folder import find_model, installed_folder, ready_models
 from decoder.sources.kinds import kind_of
@@ -17,12 +19,13 @@ from decoder.sources.onnx.layout import chosen_network
 _ADDRESSES = {
     "DECODER_VOSK_CATALOGUE": "https://alphacephei.com/vosk/models/model-list.json",
     "DECODER_SHERPA_RELEASE": "https://github.com/k2-fsa/sherpa-onnx/releases/download/asr-models",
-    "HF_ENDPOINT": "https://huggingface.co",
 }
 """Where models are published, by the environment variable that names a mirror."""
 _NAME = re.compile(r"\w[\w.+-]{0,200}", re.ASCII)
 _ARCHIVE = re.compile(r"(\.zip|\.tgz|\.tar(\.gz|\.bz2|\.xz)?)$")
 _SMALL_FILES = (".json", ".txt", ".model", ".md")
+_ORIGIN = ".origin"
+"""The file in an installed model that has a digest of what was asked for, and then any checksum given."""
 
 
 class Listed(NamedTuple):
@@ -54,31 +57,50 @@ def vosk_models() -> list[Listed]:
         raise InputError(address, "is not a catalogue of Vosk's; give the model's own address") from None
 
 
-def install(wanted: str, *, name: str | None = None, checksum: str | None = None) -> Path:
-    """Install the model of a name, a Hugging Face repository or an address, whole or not at all."""
-    is_address = "://" in wanted
-    name = name or _ARCHIVE.sub(
-        "", unquote(urlsplit(wanted).path if is_address else wanted).rpartition("/")[2]
-    )
+def get_model(model: str, *, name: str | None = None, checksum: str | None = None) -> Path:
+    """Download a model and install it, unless that is done already, and return its folder.
+
+    `model` is a name of Vosk's or sherpa-onnx's, a Hugging Face repository as OWNER/NAME, or the address of
+    an archive, whose SHA-256, SHA-1 or MD5 is `checksum`. `Recognizer.load` then takes the folder, or the
+    `name`, which is by default the model's own. The model is installed whole or not at all, and what a failed
+    call downloaded is kept for the next. Processes that call this at once take turns.
+    """
+    is_address = "://" in model
+    is_repository = "/" in model and not is_address
+    name = name or _ARCHIVE.sub("", unquote(urlsplit(model).path if is_address else model).rpartition("/")[2])
     if not _NAME.fullmatch(name) or name in ready_models():
         raise OptionError(f"a model cannot be installed as {name!r:.80}; give it another --name")
-    if (target := installed_folder() / name).exists():
-        raise OptionError(f"{name} is installed already; delete {target} first, or give another --name")
-    work = installed_folder() / f".{digest(wanted)[:16]}"  # It is kept after a failure, so as to resume.
-    draft = work / "model"
-    if "/" in wanted and not is_address:
-        if checksum is not None:
-            raise OptionError("--checksum is for an archive; a repository's files bring their own")
-        _get_repository(wanted, draft)
-    elif not draft.exists():
-        download_unpacked(_archive_of(wanted, checksum), draft)
-    try:
+    if is_repository and checksum is not None:
+        raise OptionError("--checksum is for an archive; a repository's files bring their own")
+    target, work = installed_folder() / name, installed_folder() / f".{digest(model)[:16]}"
+    origin = f"{digest(model)}\n" + (f"{checksum.lower()}\n" if checksum else "")
+    if _is_installed(target, origin):
+        return target
+    with one_at_a_time(installed_folder(), "download"):
+        if _is_installed(target, origin):
+            return target
+        draft = work / "model"
+        if is_repository:
+            _get_repository(model, draft)
+        else:
+            shutil.rmtree(draft, ignore_errors=True)
+            download_unpacked(_archive_of(model, checksum), draft, keep_archive=True)
         if kind_of(find_model(draft)) is None:
-            raise InputError(wanted, "holds no model of a kind that is known, so it was not installed")
+            problem = "holds no model of a kind that is known, so it was not installed"
+            raise InputError(model, f"{problem}; its files are in {work}, which you may delete")
+        write_text(draft / _ORIGIN, origin)
         draft.rename(target)
-    finally:
         shutil.rmtree(work)
     return target
+
+
+def _is_installed(target: Path, origin: str) -> bool:
+    """Whether the model is at `target`. It is an error if a different one is."""
+    if not target.exists():
+        return False
+    if (target / _ORIGIN).is_file() and read_bytes(target / _ORIGIN).startswith(origin.encode()):
+        return True
+    raise OptionError(f"{target.name} is installed already; delete {target} first, or give another --name")
 
 
 def _archive_of(wanted: str, checksum: str | None) -> Remote:
@@ -92,32 +114,26 @@ def _archive_of(wanted: str, checksum: str | None) -> Remote:
     raise InputError(wanted, "is not in Vosk's catalogue; see `decoder models list --available`")
 
 
-def _get_repository(repository: str, draft: Path) -> None:
+def _get_repository(name: str, draft: Path) -> None:
     """Of a repository's many copies of a network, only the one that would be run is fetched."""
-    endpoint = _address("HF_ENDPOINT")
-    if len(parts := repository.split("/")) != 2 or not all(map(_NAME.fullmatch, parts)):
-        raise OptionError(f"{repository!r:.80} is no name, address, or Hugging Face repository as OWNER/NAME")
-    address = f"{endpoint}/api/models/{repository}/tree/main?recursive=true"
-    try:
-        files = {
-            PurePosixPath(entry["path"]): entry["lfs"]["oid"] if entry.get("lfs") else None
-            for entry in fetch_json(address)
-            if entry["type"] == "file" and all(map(_NAME.fullmatch, entry["path"].split("/")))
-        }
-    except (KeyError, TypeError, AttributeError):
-        raise InputError(address, "is no list of a repository's files; check the name") from None
+    from decoder.sources.hub import Repository  # Its client is slow to import.
+
+    if len(parts := name.split("/")) != 2 or not all(map(_NAME.fullmatch, parts)):
+        raise OptionError(f"{name!r:.80} is no name, address, or Hugging Face repository as OWNER/NAME")
+    repository = Repository(name)
+    files = {
+        PurePosixPath(path): checksum
+        for path, checksum in repository.files().items()
+        if all(map(_NAME.fullmatch, path.split("/")))
+    }
     networks = [path for path in files if path.suffix == ".onnx" and str(path.parent) in (".", "onnx")]
     if not networks:
-        raise InputError(
-            repository, "has no .onnx file; give a repository with an ONNX export of a CTC model"
-        )
-    network = chosen_network(networks, repository)
+        raise InputError(name, "has no .onnx file; give a repository with an ONNX export of a CTC model")
+    network = chosen_network(networks, name)
     for path, checksum in files.items():
         is_weights = path.parent == network.parent and path.name.startswith(network.name)
         if is_weights or (len(path.parts) == 1 and path.suffix in _SMALL_FILES):
-            download(
-                Remote(f"{endpoint}/{repository}/resolve/main/{quote(str(path))}", checksum), draft / path
-            )
+            repository.download(str(path), draft, checksum)
 
 
 def _address(variable: str) -> str:

@@ -4,12 +4,9 @@ A folder has a `model.toml`, or only the files of a kind of model that some sour
 The ready models are such folders too.
 """
 
-import json
 import os
-import re
 import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from importlib import metadata
 from pathlib import Path
@@ -97,18 +94,12 @@ def own_description(name: StrPath) -> Path:
 
 def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
     """Change numbers in the model's [settings] table, and leave the rest of its description as it is."""
+    import tomlkit  # It keeps comments and layout. Reading is left to tomllib, which starts sooner.
+
     path = own_description(name)
-    wanted = {**_read_description(path).settings, **changes}
-    before, *after = re.split(r"(?m)^[ \t]*\[settings\].*\n", read_text(path), maxsplit=1)
-    table, *rest = re.split(r"(?m)^(?=[ \t]*\[)", "".join(after), maxsplit=1)
-    kept = [line for line in table.splitlines(True) if line.partition("=")[0].strip() not in changes]
-    fresh = [f"{key} = {json.dumps(value)}\n" for key, value in changes.items()]
-    text = "".join([before, "[settings]\n", *fresh, *kept, *rest])
-    with suppress(tomllib.TOMLDecodeError):
-        if tomllib.loads(text)["settings"] == wanted:
-            write_text(path, text)
-            return
-    raise InputError(path, f"has settings in a form that cannot be edited; enter {dict(changes)} yourself")
+    description = tomlkit.parse(read_text(path))
+    description.setdefault("settings", {}).update(changes)
+    write_text(path, description.as_string())
 
 
 def _named_file(root: Path, name: str, kind: str) -> Path:

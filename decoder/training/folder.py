@@ -1,6 +1,5 @@
 """The folder that training fills: its checkpoint while it runs, and the model when it is done."""
 
-import json
 import logging
 import shutil
 import tomllib
@@ -8,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from decoder._base import store
 from decoder._base.files import write_text
@@ -85,17 +86,16 @@ class Folder:
         self, model: GaussianModel | NeuralModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
     ) -> None:
         """A model `inside` the folder shares its lexicon and its `lm`. The description comes last."""
-        text = f'format = {FORMAT}\ntrained_from = "{self._key}"\n'
+        description: dict[str, Any] = {"format": FORMAT, "trained_from": self._key}
         if isinstance(model, NeuralModel):
             write_neural(self.path / inside / "acoustic.bin", model)
-            text += 'source = "neural"\n'
+            description["source"] = "neural"
         else:
             write_acoustic(self.path / inside / "acoustic.bin", model)
         above = "../" if inside else ""
         files = {"acoustic": "acoustic.bin", "lexicon": f"{above}lexicon.txt", "lm": above + lm}
-        for title, table in {"files": files, "settings": settings}.items():
-            text += f"\n[{title}]\n" + "".join(f"{name} = {_toml(value)}\n" for name, value in table.items())
-        write_text(self.path / inside / "model.toml", text)
+        description |= {"files": files, "settings": dict(settings)}
+        write_text(self.path / inside / "model.toml", tomlkit.dumps(description))
 
     def write_list(self, name: str, rows: Iterable[tuple[str, object]]) -> None:
         write_text(
@@ -108,7 +108,3 @@ class Folder:
 
     def clear_work(self) -> None:
         shutil.rmtree(self.work.parent, ignore_errors=True)
-
-
-def _toml(value: object) -> str:
-    return repr(value) if isinstance(value, float) else json.dumps(value)

@@ -1,23 +1,28 @@
 """`decoder models`, against a server on loopback."""
 
+import errno
 import hashlib
 import io
 import json
+import os
 import shutil
 import tarfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from decoder import DecoderError, InputError, Recognizer
+from decoder import DecoderError, InputError, Recognizer, get_model
 from decoder.lexicon import read_lexicon
-from decoder.sources.catalogue import install
 from decoder.sources.folder import find_file, installed_models
+from tests.conftest import ROOT
 from tests.server import serving
 from tests.sources.onnx.networks import tone_model, tones
 
 TOKENS = ["<pad>", *"|AB"]
+LOCK = ".decoder.lock"
 
 
 @pytest.fixture(autouse=True)
@@ -69,12 +74,16 @@ def test_a_model_is_listed_fetched_described_and_used_by_name(server, model, cli
     assert "vosk-model-tones" not in cli("models", "list").stdout and not server.requests
     assert cli("models", "list", "--available").stdout == "vosk-model-tones  Tones[2J  1MiB\n"
     assert cli("models", "get", "vosk-model-tones").stdout == f"{tmp_path}/installed/vosk-model-tones\n"
-    assert [path.name for path in (tmp_path / "installed").iterdir()] == ["vosk-model-tones"]
+    assert {path.name for path in (tmp_path / "installed").iterdir()} == {"vosk-model-tones", LOCK}
     assert cli("models", "list").stdout.splitlines()[-1].split()[:2] == ["vosk-model-tones", "onnx"]
     assert "50 frames a second" in cli("models", "info", "vosk-model-tones").stdout
     assert works("vosk-model-tones")
-    with pytest.raises(DecoderError, match="installed already"):
-        install("vosk-model-tones")
+    server.requests.clear()
+    assert get_model("vosk-model-tones") == tmp_path / "installed" / "vosk-model-tones"
+    for other in ({"model": "who/vosk-model-tones"}, {"model": "vosk-model-tones", "checksum": "0" * 32}):
+        with pytest.raises(DecoderError, match="installed already"):
+            get_model(**other)
+    assert not server.requests
 
 
 def test_a_models_lexicon_is_printed_so_that_it_reads_back(cli, tmp_path):
@@ -83,32 +92,106 @@ def test_a_models_lexicon_is_printed_so_that_it_reads_back(cli, tmp_path):
 
 
 def test_sherpa_onnx_names_and_addresses(server, model, caplog):
-    server.files["/release/sherpa-onnx-tones.tar.bz2"] = server.files["/b.tgz?x"] = packed(model, "bztar")
-    checksum = hashlib.sha256(server.files["/b.tgz?x"]).hexdigest()
-    assert works(install("sherpa-onnx-tones").name) and checksum in caplog.text
-    assert install(f"{server.url}/b.tgz?x", checksum=checksum.upper()).name == "b" and works("b")
+    server.files["/release/sherpa-onnx-tones.tar.bz2"] = server.files["/b.tgz"] = packed(model, "bztar")
+    checksum = hashlib.sha256(server.files["/b.tgz"]).hexdigest()
+    assert works(get_model("sherpa-onnx-tones").name) and checksum in caplog.text
+    assert get_model(f"{server.url}/b.tgz?x", checksum=checksum.upper()).name == "b" and works("b")
 
 
-def test_only_the_needed_files_of_a_repository_are_fetched(server, model):
+def publish_repository(server, model):
     files = {name: (model / name).read_bytes() for name in ("vocab.json", "preprocessor_config.json")}
     files |= {"onnx/model.onnx": (model / "model.onnx").read_bytes()}
     server.files |= {f"/who/what/resolve/main/{name}": content for name, content in files.items()}
-    listing = [{"type": "file", "path": name} for name in (*files, "onnx/model_q4.onnx", "a.bin", "../b.txt")]
-    listing[2]["lfs"] = {"oid": hashlib.sha256(files["onnx/model.onnx"]).hexdigest()}
-    server.files["/api/models/who/what/tree/main?recursive=true"] = json.dumps(listing).encode()
-    assert works(install("who/what").name) and len(server.requests) == 4
+    names = *files, "onnx/model_q4.onnx", "a.bin", "../b.txt"
+    listing = [{"type": "file", "path": name, "size": 1, "oid": "0"} for name in names]
+    checksum = hashlib.sha256(files["onnx/model.onnx"]).hexdigest()
+    listing[2]["lfs"] = {"oid": checksum, "size": 1, "pointerSize": 1}
+    server.files["/api/models/who/what/tree/main"] = json.dumps(listing).encode()
+
+
+def downloads(server):
+    return [path.partition("?")[0].rpartition("/")[2] for path, _ in server.requests]
+
+
+def test_only_the_needed_files_of_a_repository_are_fetched(server, model):
+    publish_repository(server, model)
+    assert works(get_model("who/what").name)
+    assert downloads(server) == ["main", "vocab.json", "preprocessor_config.json", "model.onnx"]
+
+
+def test_only_the_damaged_file_of_a_repository_is_fetched_again(server, model):
+    publish_repository(server, model)
+    server.files["/who/what/resolve/main/onnx/model.onnx"] += b"!"
+    with pytest.raises(InputError, match=r"who/what: its onnx/model\.onnx has the checksum"):
+        get_model("who/what")
+    publish_repository(server, model)
+    server.requests.clear()
+    assert works(get_model("who/what").name) and downloads(server) == ["main", "model.onnx"]
+
+
+def test_a_hub_that_answers_nonsense(server):
+    server.files["/api/models/who/what/tree/main"] = b"<html>"
+    with pytest.raises(InputError, match="who/what: could not be downloaded"):
+        get_model("who/what")
+
+
+def test_two_at_once_download_once(server, model, caplog):
+    caplog.set_level("INFO", "decoder")
+    server.files["/a.zip"] = packed(model)
+    server.running.clear()
+    with ThreadPoolExecutor() as pool:
+        calls = [pool.submit(get_model, f"{server.url}/a.zip") for _ in range(2)]
+        deadline = time.monotonic() + 30
+        while "Waiting for another download" not in caplog.text and time.monotonic() < deadline:
+            time.sleep(0.01)
+        server.running.set()
+    assert "Waiting for another download" in caplog.text and downloads(server) == ["a.zip"]
+    assert calls[0].result() == calls[1].result() and works("a")
+
+
+@pytest.mark.parametrize("failure", ["checksum", "disk", "kind"])
+def test_a_finished_download_outlives_a_failure(failure, server, model, monkeypatch):
+    def fill_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    server.files["/a.zip"] = packed(model)
+    address, checksum = f"{server.url}/a.zip", hashlib.md5(server.files["/a.zip"]).hexdigest()
+    message = {"checksum": "has the checksum", "disk": "No space left", "kind": "holds no model"}[failure]
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=message):
+        if failure == "disk":
+            patch.setattr(shutil, "copyfileobj", fill_disk)
+        if failure == "kind":
+            patch.setattr("decoder.sources.catalogue.kind_of", lambda folder: None)
+        get_model(address, checksum="0" * 32 if failure == "checksum" else checksum)
+    assert installed_models() == []
+    assert works(get_model(address, checksum=checksum).name) and downloads(server) == ["a.zip"]
+
+
+def test_an_archive_with_the_wrong_checksum_is_downloaded_anew(server, model):
+    whole = packed(model)
+    publish(server, whole[:-1], hashlib.md5(whole).hexdigest())
+    with pytest.raises(InputError, match="has the checksum"):
+        get_model("vosk-model-tones")
+    publish(server, whole)
+    assert works(get_model("vosk-model-tones").name)
+
+
+def test_transcribing_imports_no_client_for_downloads(cli):
+    done = cli("transcribe", ROOT / "egs" / "hello.wav", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numba" in imported and not imported & {"filelock", "huggingface_hub", "requests", "tomlkit"}
 
 
 @pytest.mark.parametrize("changes", [False, True])
 def test_a_broken_download_installs_nothing_and_resumes_unless_the_file_changed(changes, server, model):
     server.files["/a.zip"], server.breaks_at = packed(model), 200_000
     with pytest.raises(InputError, match="again to resume"):
-        install(f"{server.url}/a.zip")
+        get_model(f"{server.url}/a.zip")
     assert installed_models() == []
     if changes:
         server.files["/a.zip"] = packed(model, "gztar")
     assert works(
-        install(f"{server.url}/a.zip", checksum=hashlib.sha1(server.files["/a.zip"]).hexdigest()).name
+        get_model(f"{server.url}/a.zip", checksum=hashlib.sha1(server.files["/a.zip"]).hexdigest()).name
     )
     assert 100_000 < int(server.requests[-1][1][6:-1]) < 200_000
 
@@ -124,19 +207,17 @@ def tar_of(name, kind=tarfile.REGTYPE):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda whole: (whole, "0" * 32), "has the checksum"),
         (lambda whole: (whole[:1000], None), "damaged or cut short"),
         (lambda whole: (b"<html>", None), "damaged or cut short"),
         (lambda whole: (tar_of("../../escaped"), None), "outside its own folder"),
         (lambda whole: (tar_of("model.onnx", tarfile.SYMTYPE), None), "empty archive"),
-        (lambda whole: (tar_of("readme"), None), "holds no model"),
     ],
 )
 def test_a_bad_archive_leaves_nothing_behind(change, message, server, model, tmp_path):
     publish(server, *change(packed(model)))
     with pytest.raises(InputError, match=message):
-        install("vosk-model-tones")
-    assert not [path for path in (tmp_path / "installed").rglob("*") if not path.is_dir()]
+        get_model("vosk-model-tones")
+    assert [path.name for path in (tmp_path / "installed").rglob("*") if not path.is_dir()] == [LOCK]
     assert installed_models() == [] and not list(tmp_path.rglob("escaped"))
 
 
@@ -145,6 +226,8 @@ def test_a_bad_archive_leaves_nothing_behind(change, message, server, model, tmp
     [
         ("vosk-model-none", {}, "is not in Vosk's catalogue"),
         ("sherpa-onnx-none", {}, "answered 404"),
+        ("who/none", {}, "who/none: the hub answered 404"),
+        ("who/a..b", {}, "cannot be the name of a repository"),
         ("file:///a.zip", {}, "is no web address"),
         ("vosk-model-tones", {"name": "../up"}, "cannot be installed as"),
         ("vosk-model-tones", {"name": "en-us"}, "cannot be installed as"),
@@ -154,4 +237,4 @@ def test_a_bad_archive_leaves_nothing_behind(change, message, server, model, tmp
 def test_wrong_requests(wanted, options, message, server):
     publish(server, b"")
     with pytest.raises(DecoderError, match=message):
-        install(wanted, **options)
+        get_model(wanted, **options)

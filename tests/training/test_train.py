@@ -247,3 +247,22 @@ def test_the_tune_command_saves_its_choice(cli, models, held_out, tmp_path):
         save_settings("en-us", {"lm_weight": 1})
     line = cli("align", held_out, "--model", model, "--format", "json").stdout.splitlines()[0]
     assert json.loads(line)["text"] == read_corpus(held_out)[0].text
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "",
+        "settings = { lm_weight = 1, beam = 9 }",
+        "settings.beam = 9",
+        '[settings]\n"lm_weight" = 1  # Mine.\n[settings.stages.word]\nbeam = 9',
+        "[settings.stages.word]\nbeam = 9",
+    ],
+)
+def test_settings_are_saved_in_any_form_of_toml(settings, tmp_path):
+    (tmp_path / "model.toml").write_text(f"format = 1\n{settings}\n[presets.fast]\nlm_weight = 3")
+    before, changes = find_model(tmp_path), {"lm_weight": np.float64(2.5), "word_penalty": -1e-5}
+    save_settings(tmp_path, changes)
+    after = find_model(tmp_path)
+    assert (after.settings, after.presets) == (before.settings | changes, before.presets)
+    assert ("# Mine." in settings) == ("# Mine." in (tmp_path / "model.toml").read_text())
