@@ -104,8 +104,8 @@ def test_sixteen_bit_values_in_any_container(form):
         (fox.CLIP, {"nbest": 2.5}, "nbest must be"),
         (THE_QUICK, {}, "sample_rate"),
         (THE_QUICK, {"sample_rate": "16k"}, "sample rate must be"),
-        (b"RIFF", {}, "a file's path or an array"),
-        (io.BytesIO(), {"sample_rate": 16000}, "a file's path or an array"),
+        (b"RIFF", {}, r"as io.BytesIO\(data\)"),
+        (io.StringIO(), {}, "not open for reading bytes"),
         (ROOT / "egs" / "hello.wav", {"profile": Profile(mean=np.zeros(5))}, "another model"),
     ],
 )

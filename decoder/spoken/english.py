@@ -25,6 +25,8 @@ _ROMAN = re.compile(r"(?=[IVXL])(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
 _MONTHS = {form for month in short.MONTHS for form in (month, month[:3])} | {"sept"}
 _SHORT_FORMS = {*short.ALWAYS, *short.DOTTED, *short.ALSO_WORDS, *short.BEFORE_NUMBERS}
+_HEADINGS = ("chapter", "part", "book", "volume", "act", "scene", "section", "war")
+_SPECIAL = {*_MONTHS, *_HEADINGS, *numbers.SCALES, *short.UNITS, *short.ALWAYS, "am", "pm"}
 _USUAL_PUNCTUATION = '.,;:!?"“”()'
 _TO = either("to", "", "through", "dash", "minus")
 
@@ -65,6 +67,20 @@ def plain_word(word: str, before: str) -> str | None:
     bare = word.strip(_USUAL_PUNCTUATION)
     is_plain = bare.isalpha() and not bare.isupper() and bare.lower() not in _SHORT_FORMS
     return bare if is_plain and (before.isalpha() or not any(map(str.isnumeric, before))) else None
+
+
+def stand_in(word: str) -> str | None:
+    """A word that bears on the readings of its neighbours just as this one does, if this one is ordinary.
+
+    An ordinary word is read alike between any neighbours. So few readings need to be worked out in a long
+    text.
+    """
+    text = _plain(word)
+    is_short = text in _SPECIAL or (text in _SHORT_FORMS and "." in word)
+    if is_short or _ROMAN.fullmatch(trimmed(word)) or any(c.isnumeric() or c in short.SAID for c in word):
+        return None
+    is_bare = word.isalpha() and (word.istitle() or word.islower())
+    return ("Word" if word[:1].isupper() else "word") + "," * (not is_bare)
 
 
 def initials(word: str) -> Reading | None:
@@ -108,7 +124,7 @@ def _abbreviation(word: str, text: str, after: str) -> Reading | None:
 
 def _roman(word: str, before: str) -> Reading | None:
     """Only after a name or a heading, as in `Henry VIII` and `CHAPTER IV`."""
-    heading = before.lower() in ("chapter", "part", "book", "volume", "act", "scene", "section", "war")
+    heading = before.lower() in _HEADINGS
     if not _ROMAN.fullmatch(word) or not (heading or (before.istitle() and before.isalpha() and word != "I")):
         return None
     values = [_ROMAN_VALUES[letter] for letter in word]

@@ -40,7 +40,7 @@ def is_english(lines: Iterable[str]) -> bool:
     ):
         return False
     english, foreign = (sum(word in common for word in words) for common in (_ENGLISH, _FOREIGN))
-    if foreign > max(english, _SURE_SHARE * len(words)):
+    if foreign > max(english, _SURE_SHARE * len(words), 1):
         return False
     if english >= max(_SURE_SHARE * len(words), _SURE_COUNT):
         return True

@@ -3,20 +3,22 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import Any
 
 from decoder._base.text import fold, unaccented
 from decoder.errors import StrPath
 from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import ALTERNATIVES, is_letter, is_note, parts_of, trimmed, with_sets_spaced
-from decoder.spoken.english import plain_word, reading_of
+from decoder.spoken.english import plain_word, reading_of, stand_in
 from decoder.spoken.languages import SAMPLE, is_english
 from decoder.spoken.readings import Either, Reading, either, phrases, restricted
-from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, tokens_of
+from decoder.spoken.tokens import UNKNOWN_MARKS, in_context, said_words, tokens_of
 
 log = logging.getLogger(__name__)
 
+_MOST_REMEMBERED = 1_000_000
 _PROSE = 0.01  # A text is prose if a greater share of its words than this has punctuation.
 _PUNCTUATED = re.compile(r"""\w(?:[,;:!?"”»…।]|\w\.)["”’)]*$|^["“«¿¡]\w|\w[，。、；！？]""")
 """A full stop after a single letter does not count, since lexicons have `a.` and `u.s.`."""
@@ -35,12 +37,8 @@ def spoken_sentences(lines: Iterable[str], vocabulary: Iterable[str] = ()) -> It
     sample = list(islice(remaining, SAMPLE))
     english = is_english(sample)
     shouts = re.sub("</?s>|<unk>", "", " ".join(sample)).isupper()
-    spelled = _Speller(vocabulary, str.upper if shouts else str.lower if english else str)
-    for line in chain(sample, remaining):
-        words = line.split()
-        if not "".join(words).replace("'", "").isalpha():
-            words = list(_usual_words(line, english, spelled.has))
-        yield list(map(spelled, words))
+    spelled = Speller(vocabulary, str.upper if shouts else str.lower if english else str)
+    yield from map(Reader(english, spelled).words, chain(sample, remaining))
 
 
 def training_sentences(
@@ -49,7 +47,7 @@ def training_sentences(
     """The sentences of the file `name`: as typed if it is prepared for training, and as spoken if it is
     prose.
     """
-    remaining, spelled = iter(sentences), _Speller(vocabulary, None)
+    remaining, spelled = iter(sentences), Speller(vocabulary, None)
     sample = list(islice(remaining, SAMPLE))
     words = [word for sentence in sample for word in sentence]
     if sum(bool(_PUNCTUATED.search(word)) and not spelled.has(word) for word in words) <= _PROSE * len(words):
@@ -65,7 +63,7 @@ def training_sentences(
     return spoken_sentences(map(" ".join, chain(sample, remaining)), spelled.exact)
 
 
-class _Speller:
+class Speller:
     """Spells a word as the vocabulary has it, and any other in the given `case`, or with none as it is
     typed.
     """
@@ -86,19 +84,59 @@ class _Speller:
         return self._listed.get(folded) or self._listed.get(unaccented(folded)) or own
 
 
-def _usual_words(line: str, english: bool, is_listed: Callable[[str], bool]) -> Iterator[str]:
-    for before, word, after in in_context([token for token in tokens_of(line, is_listed) if not token.label]):
+class Reader:
+    """Gives each written word its usual reading, and remembers it, since a long text repeats itself."""
+
+    def __init__(self, english: bool, spelled: Speller) -> None:
+        self._english, self._spelled = english, spelled
+        self._as_typed = _Memo(spelled)
+        self._neighbours = _Memo(lambda word: stand_in(word) or word)
+        self._ordinary = _Memo(lambda word: self._said("", word, "") if stand_in(word) else None)
+        self._in_context = _Memo(lambda words: self._said(*words))
+
+    def words(self, line: str) -> list[str]:
+        if line.replace(" ", "").replace("'", "").isalpha():
+            return list(map(self._as_typed.__getitem__, line.split()))
+        texts = said_words(line, self._spelled.has)
+        said, neighbours = list(map(self._ordinary.__getitem__, texts)), self._neighbours
+        if None in said:
+            texts.append("")
+            for place in [place for place, words in enumerate(said) if words is None]:
+                before, after = texts[place - 1], texts[place + 1]
+                context = before and neighbours[before], texts[place], after and neighbours[after]
+                said[place] = self._in_context[context]
+        return " ".join(said).split()
+
+    def _said(self, before: str, word: str, after: str) -> str:
+        return " ".join(map(self._spelled, self._usual(before, word, after)))
+
+    def _usual(self, before: str, word: str, after: str) -> Sequence[str]:
+        is_listed = self._spelled.has
+        if not any(map(is_letter, word)) and trimmed(word, SAID) not in [*SAID]:
+            return ()
         if is_listed(word):
-            yield word
-        elif plain := plain_word(word, before):
-            yield plain
-        elif is_listed(own := trimmed(word, "'’" + SAID)):
-            yield own
-        elif _NAME.fullmatch(bare := trimmed(word, SAID)) and not bare.isalpha():
-            yield bare
-        else:
-            reading = _reading(word, before, after, english)
-            yield from next(phrases(restricted(reading, is_listed) or reading))
+            return [word]
+        if plain := plain_word(word, before):
+            return [plain]
+        if is_listed(own := trimmed(word, "'’" + SAID)):
+            return [own]
+        if _NAME.fullmatch(bare := trimmed(word, SAID)) and not bare.isalpha():
+            return [bare]
+        reading = _reading(word, before, after, self._english)
+        return next(phrases(restricted(reading, is_listed) or reading))
+
+
+class _Memo(dict):
+    """A function's results by its argument. Looking one up is several times as quick as a call."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __missing__(self, key: Any) -> Any:
+        if len(self) >= _MOST_REMEMBERED:
+            self.clear()
+        self[key] = value = self._function(key)
+        return value
 
 
 def with_alternatives(text: str, *, english: bool, plain_too: bool) -> str:

@@ -28,6 +28,8 @@ _TIMESTAMP = re.compile(
 )
 _ASIDE = re.compile(r"\([^()]{1,300}\)|（[^（）]{1,300}）|(?<!\S)\*[^*\s][^*\n]{0,100}\*")
 _WORD = re.compile(r"[^\s\0]+")
+_STRUCTURE = re.compile(r"[\[{<+:：]")  # Every note, label and timestamp has one of these.
+_DASHES = re.compile(r"[—…，。、；！？]|–(?![\d$£€])|--+|\.\.\.+")
 _AFTER_DASHES = re.compile(r"(?<=[—…，。、；！？])|(?<=–)(?![\d$£€])|(?<=--)(?!-)|(?<=\.\.\.)(?!\.)")
 
 
@@ -64,6 +66,14 @@ def tokens_of(text: str, is_word: Callable[[str], object] = lambda _: False) -> 
         inside = number and asides[number - 1][1] >= start + len(word.rstrip("\"'”’.,;:!?—…"))
         tokens.append(Token(word, line, number, asides[number - 1][2]) if inside else Token(word, line))
     return tokens
+
+
+def said_words(line: str, is_word: Callable[[str], object]) -> list[str]:
+    """The texts of a line's tokens, without the labels. It is quicker, but may leave in lone punctuation."""
+    if _STRUCTURE.search(line):
+        return [token.text for token in tokens_of(line, is_word) if not token.label]
+    has_dashes = "--" in line or "..." in line or not line.isascii()
+    return (_DASHES.sub(r"\g<0> ", line) if has_dashes else line).split()
 
 
 def in_context(tokens: Sequence[Token]) -> Iterator[tuple[str, str, str]]:

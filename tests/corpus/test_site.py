@@ -105,7 +105,7 @@ def test_a_large_corpus_is_sorted_whole_and_drawn_in_part(site, program, tmp_pat
     data["utterances"] = [
         data["utterances"][0] | {"id": f"u{n}", "words": 9, "errors": n * 7 % 2620} for n in range(2620)
     ]
-    (tmp_path / "index.html").write_text(filled("decoder.corpus.site", "front", "large", data))
+    (tmp_path / "index.html").write_text(filled("decoder.corpus.output", "front", "large", data))
     script = """shown("#utterances th button").find((one) => one.textContent === "errors").click();
     seen.first = texts("#utterances tbody td:nth-child(5)");
     byId("more").click();
