@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 QUICK := tests/search tests/lexicon tests/alignment tests/fst/test_join.py tests/fst/test_optimization.py \
-	tests/lattice/test_operations.py tests/sources/test_every_source.py tests/test_docs.py tests/test_surface.py
+	tests/lattice/test_operations.py tests/sources/test_every_source.py tests/test_docs.py tests/test_surface.py \
+	tests/released
 
 .PHONY: demo quick test lint
 

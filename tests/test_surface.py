@@ -1,6 +1,7 @@
-"""The public names, settings and flags, held against surface.txt, so that a break shows.
+"""The public names, settings and flags, held against surface.txt, so that each change to them shows.
 
-After a change that is meant, write that file again:  python tests/test_surface.py
+After an addition, write that file again:  python tests/test_surface.py
+That cannot hide a break, since tests/released checks against the frozen copies of earlier releases.
 """
 
 import dis
