@@ -13,12 +13,18 @@ from decoder.corpus import read_corpus
 from decoder.frontend.steadiness import is_steady
 from decoder.sources.folder import ready_models
 from recipes.benchmarks.commands import COMMANDS, commands_in, no_speech
+from recipes.fsdd import TUNING_TAKES, take
 from tests.spoken.flite import RATE
 
 
 @cache
 def listener(model, *phrases, **settings):
     return Recognizer.load(model, grammar=phrases or COMMANDS, **settings)
+
+
+@cache
+def dictation(model, **settings):
+    return Recognizer.load(model, **settings)
 
 
 @pytest.fixture(params=[name for name in ready_models() if name.startswith("en-us")])
@@ -64,21 +70,38 @@ def test_words_like_the_commands_are_rejected_or_less_sure(model, say):
     assert heard(listener(model, rejection=math.inf), say("hello")).text == "no"
 
 
+DIGITS_ACCEPTED = {"en-us-tdnn": 15, "en-us": 13}
+"""How many of 80 digits each model takes for a command, as measured, with no slack. These may only fall."""
+
+
 def test_digits_are_rejected(model, corpora):
-    digits = [entry for entry in read_corpus(corpora / "fsdd") if entry.id[-2:] in ("_0", "_1")]
+    """The takes are among those for tuning, so that FSDD's test takes decide nothing."""
+    digits = [entry.audio for entry in read_corpus(corpora / "fsdd") if take(entry) in TUNING_TAKES[:2]]
     assert len(digits) == 80
-    most = 20 if model == "en-us" else 12  # These are at 8 kHz, which en-us was not trained on.
-    assert sum(bool(listener(model).transcribe(entry.audio).words) for entry in digits) <= most
+    assert sum(bool(listener(model).transcribe(path).words) for path in digits) <= DIGITS_ACCEPTED[model]
+    unguarded = listener(model, rejection=math.inf)
+    assert all(unguarded.transcribe(path).words for path in digits[::8])
 
 
-def test_tones_give_no_words_with_the_trigram(model, say):
-    recognizer = Recognizer.load(model)
+def test_tones_give_no_words_with_the_trigram(model):
+    recognizer = dictation(model)
     for sound in tone(1000, on=0.5), tone(440, 480, on=2):
         assert heard(recognizer, sound).text == heard(recognizer, sound + faint(4)).text == ""
         assert commands_in(recognizer, np.split(sound, 40)) == []
-    after = heard(recognizer, np.concatenate([tone(1000, on=0.5)[:RATE], say("thank you")]))
-    assert len([word for word in after.words if word.start >= 1]) == 2
-    assert after.text.endswith(" you") or model == "en-us"  # A word that touches a tone may be misheard.
+
+
+def test_speech_after_a_tone_is_kept(model, say):
+    beep = tone(1000, on=0.5)
+    assert (
+        heard(dictation(model), np.append(beep[: RATE * 3 // 2], say("thank you", "slt"))).text == "thank you"
+    )
+    # Speech that touches a tone may be misheard, but ignoring the tone must not be what changes it.
+    touching = np.append(beep[:RATE], say("thank you"))
+    kept, unfiltered = (
+        [word[:3] for word in heard(recognizer, touching).words if word.start >= 1]
+        for recognizer in (dictation(model), dictation(model, ignore_steady=False))
+    )
+    assert kept == unfiltered and len(kept) == 2
 
 
 def test_speech_is_never_steady(say):

@@ -1,12 +1,12 @@
-"""Each family's input beside independent code, and its tokens beside sherpa-onnx's."""
+"""Each family's input, scores and tokens beside independent code, and beside sherpa-onnx's."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
 from decoder import Recognizer
-from decoder.corpus.scoring.rates import word_errors
 from decoder.frontend import read_audio
 from tests.conftest import ROOT, package
 from tests.sources.onnx import networks
@@ -62,18 +62,26 @@ def test_the_network_gets_its_familys_input(family, speech, tmp_path):
     assert scorer.frame_rate == (50 if family == "wav2vec2" else 25)
 
 
+@pytest.mark.parametrize("family", REFERENCES)
+def test_the_scores_and_tokens_are_those_of_the_familys_own_front_end(family, speech, tmp_path):
+    """The reference runs the same network on independent features, and takes the best token of each frame."""
+    recognizer, names = Recognizer.load(networks.random_model(tmp_path, family)), networks.TOKENS[family]
+    session = package("onnxruntime").InferenceSession(tmp_path / "model.onnx")
+    features = REFERENCES[family](speech).astype("f4")
+    inputs = (features.T if family == "nemo" else features)[None], np.array([len(features)])
+    theirs = session.run(None, {end.name: inputs[n] for n, end in enumerate(session.get_inputs())})[0][0]
+    np.testing.assert_allclose(-recognizer._engine.scorer.matrix(speech), theirs, atol=1e-3)
+    tokens = [names[best] for best, _ in itertools.groupby(theirs.argmax(axis=1))]
+    words = re.sub("[▁|]", " ", re.sub(r"<\w+>", "", "".join(tokens))).split()
+    assert len(tokens) > 20
+    assert recognizer.transcribe(speech, sample_rate=16000, confidence=False).text.split() == words
+
+
 @pytest.mark.parametrize(
-    ("family", "description", "tolerance"),
-    [
-        ("zipformer", "", 0),
-        ("wenet", AS_SHERPA, 0.05),
-        ("wenet", "", 0.35),
-        ("nemo", "", 0.35),
-        ("wav2vec2", "", 0),
-    ],
+    ("family", "description"), [("zipformer", ""), ("wenet", AS_SHERPA), ("wav2vec2", "")]
 )
-def test_the_best_tokens_are_those_of_sherpa_onnx(family, description, tolerance, speech, tmp_path):
-    """Its features are only near NeMo's and WeNet's own, and random weights have many close calls."""
+def test_the_best_tokens_are_those_of_sherpa_onnx(family, description, speech, tmp_path):
+    """NeMo is left out, since sherpa-onnx centres its frames 5 ms later than NeMo's own code does."""
     peers, names = package("sherpa_onnx").OfflineRecognizer, networks.TOKENS[family]
     if description:
         (tmp_path / "model.toml").write_text(description)
@@ -89,9 +97,7 @@ def test_the_best_tokens_are_those_of_sherpa_onnx(family, description, tolerance
     peer.decode_stream(stream)
     theirs = " ".join(stream.result.text.replace("▁", " ").split())
     ours = recognizer.transcribe(speech, sample_rate=16000, confidence=False).text
-    letters = [" ".join(text.replace(" ", "")) for text in (theirs, ours)]
-    assert len(theirs) > 20 and word_errors(*letters) <= tolerance * len(letters[0].split())
-    assert tolerance or ours == theirs
+    assert len(theirs) > 20 and ours == theirs
 
 
 def test_a_bare_nemo_export_is_known_by_its_inputs(speech, tmp_path):
