@@ -70,7 +70,7 @@ def test_nothing_is_downloaded_unasked_and_a_download_resumes(tmp_path, monkeypa
         folder = answer("y\n")
         assert (folder / "part" / "weather.wav").read_bytes() == (ROOT / "egs" / "weather.wav").read_bytes()
         assert answer("") == folder and [wanted for _, wanted in server.requests] == [None, "bytes=65535-"]
-        assert [path.name for path in folder.iterdir()] == ["part"]
+        assert {path.name for path in folder.iterdir()} == {"part", ".decoder.lock"}
 
 
 def test_the_rule_of_test_120():

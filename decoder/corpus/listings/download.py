@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from decoder._base.locks import one_at_a_time
 from decoder.errors import StrPath
 
 
@@ -14,5 +15,8 @@ def download_corpus(url: str, folder: StrPath, *, checksum: str | None = None) -
     """
     from decoder._base.download import Remote, download_unpacked  # Most runs need no web client.
 
-    if not Path(folder).exists():
-        download_unpacked(Remote(url, checksum), Path(folder))
+    if (folder := Path(folder)).exists():
+        return
+    with one_at_a_time(folder.parent, "download"):
+        if not folder.exists():
+            download_unpacked(Remote(url, checksum), folder)

@@ -6,7 +6,6 @@ one that is cut short or damaged fails its checksum and is done again.
 """
 
 import json
-import sys
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -62,17 +61,11 @@ class Journal:
             self._file.close()
 
     def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
+        from filelock import lock_descriptor  # Only a run that writes to a file needs it.
 
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    self.path, "another run is writing this output; wait, or write elsewhere"
-                ) from None
-            except OSError:  # Some network file systems have no locks.
-                pass
+        with suppress(OSError):  # Some network file systems have no locks.
+            if not lock_descriptor(self._file.fileno(), blocking=False):
+                raise InputError(self.path, "another run is writing this output; wait, or write elsewhere")
 
     def _index(self) -> None:
         self._file.seek(0)
