@@ -1,6 +1,5 @@
 import importlib
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+_NO_CORPORA = "needs the corpora; set DECODER_CORPORA to their folder"
 os.environ.setdefault("DECODER_CACHE", str(ROOT / ".decoder_cache"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # huggingface_hub reads these once, on import. No test may report to the real hub, or use the user's token.
@@ -39,19 +39,31 @@ def pytest_make_collect_report(collector):
 
 
 def _not_skipped(report):
+    """The one excuse is a machine without our folder of corpora, since not all of it can be downloaded."""
     by_mark = "skipif" in getattr(report, "keywords", ()) or hasattr(report, "wasxfail")
-    if report.skipped and os.environ.get("DECODER_TEST_ALL") and not by_mark:
+    is_forbidden = report.skipped and os.environ.get("DECODER_TEST_ALL") and not by_mark
+    if is_forbidden and not report.longrepr[2].endswith(_NO_CORPORA):
         report.outcome, report.longrepr = "failed", f"{report.longrepr[2]}, but DECODER_TEST_ALL is set"
     return report
 
 
+class _Corpora:
+    def __init__(self, folder):
+        self._folder = folder
+
+    def __truediv__(self, name):
+        if not (path := self._folder / name).exists():
+            pytest.skip(f"needs {name} among the corpora in {self._folder}")
+        return path
+
+
 @pytest.fixture(scope="session")
 def corpora():
-    """The folder of public corpora."""
-    folder = Path(os.environ.get("DECODER_CORPORA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("needs the public corpora; set DECODER_CORPORA to their folder")
-    return folder
+    """`corpora / "librispeech/bench"` is that corpus's path, and skips the test if it is not there."""
+    named = os.environ.get("DECODER_CORPORA")
+    if not (folder := Path(named or ROOT.parent / "shared" / "data")).is_dir():
+        pytest.skip(f"DECODER_CORPORA names {named}, which is no folder" if named else _NO_CORPORA)
+    return _Corpora(folder)
 
 
 @pytest.fixture(scope="session")
@@ -64,8 +76,10 @@ def sphinx_data():
 
 @pytest.fixture(scope="session")
 def program():
-    """Find an outside program by name."""
-    return lambda name: shutil.which(name) or pytest.skip(f"needs {name} on the PATH")
+    """Find an outside program by its name and the abilities that the test needs of it."""
+    from tests import programs
+
+    return programs.program
 
 
 @pytest.fixture(scope="session")

@@ -25,7 +25,7 @@ def default():
 @pytest.fixture(scope="module")
 def unheard(corpora):
     """Speakers that it was not trained on, as low-rate MP3."""
-    return read_corpus(corpora / "librispeech" / "mp3-100")[::3]
+    return read_corpus(corpora / "librispeech/mp3-100")[::3]
 
 
 def wer(utterances, hear):

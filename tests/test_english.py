@@ -23,7 +23,7 @@ def english():
 
 @pytest.fixture(scope="module")
 def bench(corpora):
-    return list(read_corpus(corpora / "librispeech" / "bench"))
+    return list(read_corpus(corpora / "librispeech/bench"))
 
 
 def test_the_demo(cli):
@@ -129,7 +129,7 @@ def test_added_words_do_not_crowd_out_the_rest(english, corpora):
     """A long added word fits well enough to leave no other path in the beam; what follows must go on."""
     (entry,) = [
         entry
-        for entry in read_corpus(corpora / "librispeech" / "dev-clean")
+        for entry in read_corpus(corpora / "librispeech/dev-clean")
         if entry.text.startswith("THE KINGDOM OF NORTHUMBRIA AS")
     ]
     transcript = english.with_words({"northumbria": "N AO R TH AH M B R IY AH"}).transcribe(entry.audio)

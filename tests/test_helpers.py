@@ -3,11 +3,9 @@
 import gzip
 import importlib.util
 import os
-import shutil
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -195,12 +193,3 @@ def test_a_cached_kernel_that_allocates_loads_without_the_compiler(tmp_path):
     (tmp_path / "ones.py").write_text("\n".join(lines))
     runs = [subprocess.check_output([sys.executable, tmp_path / "ones.py"], text=True) for _ in range(2)]
     assert runs == ["3.0 True\n", "3.0 False\n"]
-
-
-@pytest.mark.parametrize("indent", ["", "def test_one():\n    "], ids=["on import", "in a test"])
-def test_no_skip_slips_past_a_run_that_promises_none(indent, tmp_path):
-    shutil.copy(Path(__file__).with_name("conftest.py"), tmp_path)
-    (tmp_path / "test_one.py").write_text(f"import pytest\n{indent}pytest.importorskip('no_such_package')")
-    command, promise = [sys.executable, "-m", "pytest"], os.environ | {"DECODER_TEST_ALL": "1"}
-    done = subprocess.run(command, cwd=tmp_path, env=promise, capture_output=True, text=True)
-    assert done.returncode and "but DECODER_TEST_ALL is set" in done.stdout

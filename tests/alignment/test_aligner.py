@@ -127,7 +127,7 @@ def test_a_long_recording_does_not_drift(aligner):
 
 
 def test_a_text_that_does_not_fit_says_where(aligner, corpora):
-    utterances = read_corpus(corpora / "librispeech" / "bench")[10:15]
+    utterances = read_corpus(corpora / "librispeech/bench")[10:15]
     clips = [utterance.samples(fox.RATE) for utterance in utterances[:3]]
     texts, first = [utterance.text for utterance in utterances], len(clips[0]) / fox.RATE
 

@@ -74,7 +74,9 @@ def test_sclite_accepts_trn_and_ctm_of_a_long_recording(transcribe, program, tmp
         command = shlex.split(
             f"sclite -r ref.{reference} {reference} -h hyp.{format[:3]} {format} -o rsum stdout"
         )
-        report = subprocess.run([program("sctk"), *command], cwd=tmp_path, capture_output=True, text=True)
+        report = subprocess.run(
+            [program("sctk", "sclite"), *command], cwd=tmp_path, capture_output=True, text=True
+        )
         assert re.search(r"Sum +\| +\d+ +108 +\| +108 +0 +0 +0 ", report.stdout), report
 
 

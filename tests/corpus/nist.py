@@ -13,7 +13,7 @@ def write(folder, **files):
 
 def sclite(program, reference, format, hypothesis, *rest):
     """Each utterance's words, substitutions, deletions and insertions."""
-    command = [program("sctk"), "sclite", "-r", reference, format, "-h", hypothesis, *rest, "-D"]
+    command = [program("sctk", "sclite"), "sclite", "-r", reference, format, "-h", hypothesis, *rest, "-D"]
     report = subprocess.run(
         [*command, "-o", "pra", "stdout"], capture_output=True, text=True, check=True
     ).stdout

@@ -7,6 +7,7 @@ import contextlib
 import io
 import os
 import random
+import re
 import subprocess
 import sys
 
@@ -41,6 +42,8 @@ CODECS = {  # Each one's containers, rates, and options for a constant and a var
     "pcm_mulaw": ("wav au", ANY, ("", "-rf64 always")),
     "adpcm_ima_wav": ("wav", (44100,), ("",)),
 }
+BY_SUFFIX = {"mp3": ["libmp3lame"], "ogg": ["libvorbis"], "opus": ["libopus"], "webm": ["libopus"]}
+"""The encoders that ffmpeg chooses by a file's name, and that a build may lack."""
 VIDEO = "-f lavfi -i color=size=16x16:rate=5:duration={} "
 
 
@@ -49,7 +52,15 @@ def ffmpeg(program, tmp_path):
     """Make a file. Through a pipe, ffmpeg cannot go back to write the length in its header."""
 
     def run(name, options, *, piped=False):
-        command = [program("ffmpeg"), "-v", "error", "-y", *options.split(), "-" if piped else name]
+        encoders = re.findall(r"-c:a (\w+)", options) or BY_SUFFIX.get(name.rpartition(".")[2], ())
+        command = [
+            program("ffmpeg", *encoders),
+            "-v",
+            "error",
+            "-y",
+            *options.split(),
+            "-" if piped else name,
+        ]
         written = subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE).stdout
         if piped:
             (tmp_path / name).write_bytes(written)

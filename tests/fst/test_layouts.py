@@ -25,8 +25,7 @@ def arcs(machine):
 
 
 @pytest.mark.parametrize("layout", ["olabel_lookahead", "ilabel_lookahead", "ngram2", "ngram3", "ngram5"])
-def test_a_layout_is_read_as_openfst_reads_it(tmp_path, program, layout):
-    program("fstconvert")
+def test_a_layout_is_read_as_openfst_reads_it(tmp_path, layout):
     path = tmp_path / "machine.fst"
     write_machine(path, model(int(layout[-1]))[1] if layout.startswith("ngram") else hcl(False))
     convert(path, layout.rstrip("235"))

@@ -54,7 +54,7 @@ def test_respacing_finds_the_words_of_a_tiny_language(tmp_path):
 def test_the_cipher_recipe_leaves_files_that_train_alike(corpora, tmp_path, capsys):
     options = "--tasks cipher --em-restarts 1 --gibbs-restarts 0 --sweeps 20"
     benchmarks.run(
-        "cascades", [*options.split(), f"--librispeech={corpora}/librispeech", f"--out={tmp_path}"]
+        "cascades", [*options.split(), f"--librispeech={corpora / 'librispeech'}", f"--out={tmp_path}"]
     )
     assert "414 letters" in capsys.readouterr().out and (tmp_path / "runs.png").exists()
     folder = tmp_path / "cipher"

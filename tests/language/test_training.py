@@ -112,7 +112,7 @@ def exported(request, text, tmp_path):
 def test_perplexity_agrees_with_irstlm(exported, program, file):
     model, path, held_out = exported
     marked = file("".join(f"<s> {' '.join(sentence)} </s>\n" for sentence in held_out))
-    command = [program("irstlm"), "compile-lm", path, f"--eval={marked}"]
+    command = [program("irstlm", "compile-lm"), "compile-lm", path, f"--eval={marked}"]
     report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=path.parent).stdout
     assert model.perplexity(held_out).perplexity == pytest.approx(
         float(re.search(r" PP=(\S+)", report)[1]), abs=0.006

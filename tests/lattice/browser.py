@@ -2,9 +2,10 @@
 
 import html
 import json
-import os
 import re
 import subprocess
+
+from tests.programs import headless
 
 CATCH = "<script>window.seen = {errors: []}; onerror = (message) => seen.errors.push(message)</script>"
 RUN = """<script>
@@ -25,10 +26,6 @@ def visited(program, page, script, fragment=""):
     """Run the script in a copy of the page that lies beside it, and return what it put in `seen`."""
     copy = page.with_name("visited.html")
     copy.write_text(page.read_text().replace("<body>", f"<body>{CATCH}").replace("</body>", RUN % script))
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--window-size=1200,900"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += [f"--user-data-dir={page.parent / 'profile'}", "--virtual-time-budget=5000", "--dump-dom"]
-    command = [program("chromium"), *flags, copy.as_uri() + fragment]
+    command = [program("chromium"), *headless(page.parent / "profile"), copy.as_uri() + fragment]
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     return json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))

@@ -1,10 +1,8 @@
-from functools import partial
-
 import pytest
 
 from tests.spoken.flite import speech
 
 
 @pytest.fixture(scope="session")
-def say(program):
-    return partial(speech, program("flite"))
+def say():
+    return speech

@@ -133,5 +133,5 @@ def test_score_warns_of_punctuation_and_normalizes(cli, tmp_path):
 
 
 def test_numerals_in_real_transcripts_move_no_neighbour(aligner, corpora):
-    _, counts, moves = zip(*shifts(aligner, read_corpus(corpora / "librispeech" / "bench")), strict=True)
+    _, counts, moves = zip(*shifts(aligner, read_corpus(corpora / "librispeech/bench")), strict=True)
     assert sum(counts) > 15 and max(moves) <= 0.06

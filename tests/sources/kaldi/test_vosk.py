@@ -27,9 +27,7 @@ def source_of(folder):
 
 @pytest.mark.parametrize("old", [False, True])
 @pytest.mark.parametrize("graph", ["HCLr", "compact", "HCLG"])
-def test_every_layout_gives_the_words_and_their_true_times(tmp_path, program, graph, old):
-    if graph == "compact":
-        program("fstconvert")
+def test_every_layout_gives_the_words_and_their_true_times(tmp_path, graph, old):
     found = heard(tones.write_model(tmp_path, graph=graph, old=old, binary=not old))
     assert found.text == tones.TEXT
     np.testing.assert_allclose([word[1:3] for word in found.words], TIMES, atol=0.04)
@@ -197,9 +195,8 @@ def test_a_missing_file_is_named(tmp_path, name):
 
 @pytest.mark.parametrize("binary", [True, False])
 @pytest.mark.parametrize("name", [*NEEDED, "am/tree"])
-def test_a_damaged_file_works_or_gives_a_clear_error(tmp_path, monkeypatch, program, name, binary):
+def test_a_damaged_file_works_or_gives_a_clear_error(tmp_path, monkeypatch, name, binary):
     monkeypatch.setenv("DECODER_CACHE", str(tmp_path / "cache"))
-    program("fstconvert")
     folder, rng = (
         tones.write_model(tmp_path / "model", graph="compact" if binary else "HCLr", binary=binary),
         np.random.default_rng(0),

@@ -6,6 +6,7 @@ import numpy as np
 
 from decoder.fst import Machine, Symbols, compose, sort_arcs, write_machine, write_symbols
 from decoder.language import train_ngram
+from tests.programs import program, with_plug_ins
 from tests.sources.kaldi.writing import Nnet, chain_transitions, write_extractor, written
 
 RATE, BANDS = 16000, 23
@@ -184,9 +185,6 @@ def _compact(graphs):
 
 
 def convert(path, layout, *flags):
-    """Debian keeps OpenFst's plug-ins outside the library path."""
-    script = 'LD_LIBRARY_PATH=$(echo /usr/lib/*/fst/*) exec fstconvert "$@"'
-    done = subprocess.run(
-        ["sh", "-c", script, "sh", f"--fst_type={layout}", *flags, path], capture_output=True, check=True
-    )
-    path.write_bytes(done.stdout)
+    """Rewrite the file in another of OpenFst's layouts, or skip the test if fstconvert lacks that one."""
+    command = [program("fstconvert", layout), f"--fst_type={layout}", *flags, path]
+    path.write_bytes(subprocess.run(command, env=with_plug_ins(), capture_output=True, check=True).stdout)
