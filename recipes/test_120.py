@@ -7,6 +7,7 @@ rounded down. The list is written to OUT/test-120 as a Kaldi data folder, which 
 """
 
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -16,10 +17,11 @@ from recipes._corpora import TEST_CLEAN, part_of
 from recipes._experiment import Experiment, main, write
 
 
-def sample(utterances: list[Utterance]) -> list[Utterance]:
+def sample(utterances: list[Utterance], places: Sequence[int] = (1, 3, 5), parts: int = 6) -> list[Utterance]:
+    """Of each speaker's n utterances in order of ID, those at n × place / parts, rounded down."""
     ordered = sorted(utterances, key=lambda entry: entry.id)
     speakers = [list(own) for _, own in groupby(ordered, lambda entry: entry.id.partition("-")[0])]
-    return [own[sixths * len(own) // 6] for own in speakers for sixths in (1, 3, 5)]
+    return [own[place * len(own) // parts] for own in speakers for place in places]
 
 
 def write_listing(folder: Path, utterances: list[Utterance]) -> None:

@@ -10,11 +10,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from decoder import InputError, OptionError
 from decoder.corpus import Utterance, read_corpus
-from recipes import test_120
+from recipes import sets, test_120
 from recipes._corpora import Archive, corpus_folder
 from recipes.benchmarks import __main__ as benchmarks
 from tests.conftest import ROOT, package
@@ -39,7 +40,7 @@ def test_recipes_use_only_public_names(path):
             assert ast.unparse(node.value) == "self"
 
 
-@pytest.mark.parametrize("name", ["an4", "librispeech", "test-120"])
+@pytest.mark.parametrize("name", ["an4", "librispeech", "sets", "test-120"])
 def test_a_wrong_path_is_called_one(name, cli, tmp_path):
     (tmp_path / "a.wav").touch()
     assert "is this the right path?" in cli("recipe", name, tmp_path, "--out", tmp_path, status=1).stderr
@@ -81,6 +82,39 @@ def test_the_rule_of_test_120():
         *("8-1-0001", "8-1-0003", "8-1-0005"),
         *("80-1-0010", "80-1-0030", "80-1-0050"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "build"),
+    [("train-clean-5", "bench", sets.from_train_clean_5), ("dev-clean", "mp3-100", sets.from_dev_clean)],
+)
+def test_the_rules_choose_the_utterances_of_our_sets(source, name, build, corpora, tmp_path, monkeypatch):
+    monkeypatch.setattr(sets, "encode", lambda utterance, path: path.touch())
+    list(build(corpora / f"librispeech/{source}", tmp_path))
+    for part in source, name:
+        built, ours = (
+            read_corpus(tmp_path / "librispeech" / part),
+            read_corpus(corpora / f"librispeech/{part}"),
+        )
+        assert {(one.id, one.text) for one in built} == {(one.id, one.text) for one in ours}
+
+
+@pytest.mark.parametrize("ending", sets.ENCODERS)
+def test_a_lossy_copy_is_the_same_speech_at_the_rate_stated(ending, tmp_path):
+    original = Utterance("1-2-0003", ROOT / "egs" / "weather.wav", text="THE WEATHER")
+    sets.lossy_copy([original], tmp_path, ending)
+    (copy,) = read_corpus(tmp_path)
+    before, after = original.samples(16000), copy.samples(16000)
+    assert (copy.id, copy.text, len(after)) == (original.id, original.text, len(before))
+    assert np.corrcoef(before, after)[0, 1] > 0.95
+    assert 8 * copy.audio.stat().st_size * 16000 / len(before) == pytest.approx(24000, rel=0.15)
+
+
+def test_a_set_is_not_built_from_part_of_a_corpus_or_over_it(cli, tmp_path):
+    (tmp_path / "fsdd").mkdir()
+    shutil.copy(ROOT / "egs" / "hello.wav", tmp_path / "fsdd" / "0_theo_0.wav")
+    assert "has 1 of the" in cli("recipe", "sets", tmp_path, "--out", tmp_path / "out", status=1).stderr
+    assert "another --out" in cli("recipe", "sets", tmp_path / "fsdd", "--out", tmp_path, status=1).stderr
 
 
 def test_a_recipe_runs_to_its_table_and_a_second_run_keeps_it(cli, corpora, tmp_path):

@@ -71,7 +71,7 @@ def run(options: Namespace) -> Iterator[str]:
         if (folder := options.librispeech / "mp3-100").is_dir():
             yield take_turns("mp3-100", read_corpus(folder)[: options.limit], plain)
         else:
-            yield f"MP3 is left out, since there is no {folder}."
+            yield f"MP3 is left out, since there is no {folder}; `decoder recipe sets` builds it."
     if "telephone" in options.parts:
         if shutil.which("sox"):
             yield take_turns("test-120 by telephone", test, plain, telephoned)
