@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and its table of settings is true."""
+"""The manual is short, its links lead somewhere, and its figures and its table of settings agree."""
 
 import dataclasses
 import re
@@ -29,6 +29,22 @@ def test_links(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_manual_is_short():
+    """Words are counted as `wc -w` counts them, with the README and without the reference."""
+    assert sum(len(page.read_text().split()) for page in PAGES if page.name != "reference.md") < 26_000
+
+
+def test_the_headline_figures_have_one_home():
+    """The README may repeat them, and other pages link to them."""
+    readme, home = PAGES[0].read_text(), (ROOT / "docs/performance.md").read_text()
+    repeated = set(re.findall(r"(?<![\d.])\d+\.\d(?=%| to )", readme.partition("## Figures")[2]))
+    assert repeated and repeated <= set(re.findall(r"\d+\.\d+", home))
+    errors, megabytes = re.search(r"(?m)^\| decoder \| ([\d.]+)% .* (\d+) \|$", readme).groups()
+    stated = re.compile(rf"(?<![\d.])({re.escape(errors)}\b|{megabytes} MB)")
+    assert set(stated.findall(home)) == {errors, f"{megabytes} MB"}
+    assert [page.name for page in PAGES[1:] if stated.search(page.read_text())] == ["performance.md"]
 
 
 def test_the_table_of_settings():

@@ -1,8 +1,8 @@
-"""Staged decoding beside lazy, and the size of its lattices.
+"""The size of lattices, and what staged decoding costs on a long recording.
 
     python -m recipes.benchmarks lattices CORPUS [--model NAME] [--parts PART...] [--out DIR]
 
-The parts are `orders`, `long`, `dumps` and `site`. The last reads what `dumps` left in DIR.
+The parts are `long`, `dumps` and `site`. The last reads what `dumps` left in DIR.
 """
 
 from collections import defaultdict
@@ -22,15 +22,10 @@ from recipes.benchmarks._parts import CorpusBenchmark
 from recipes.benchmarks._speech import RATE, write_joined
 from recipes.test_120 import write_listing
 
-PARTS = ("orders", "long", "dumps", "site")
+PARTS = ("long", "dumps", "site")
 
 
 class Benchmark(CorpusBenchmark):
-    def orders(self) -> str:
-        """Whole commands on one core, once their graphs are in the cache."""
-        rows = [self._timed(self.corpus, order, self.texts, self.seconds) for order in ("lazy", "staged")]
-        return table(["order", "WER %", "CPU s", "less its start, ms a second", "peak MB"], rows)
-
     def long(self) -> str:
         """The first ten minutes, apart and then as one recording. The last row writes brief lattices."""
         (folder := self.out / "long").mkdir(exist_ok=True)
