@@ -49,20 +49,20 @@ def open_encoded(
 ) -> Iterator[Sound]:
     """A span of a file's first sound track. `to_the_end` disregards the length in a WAV header."""
     source = f"file:{Path(path).resolve()}"
-    with closing(_Track(source, name, to_the_end)) as track:
+    with closing(_AudioStream(source, name, to_the_end)) as track:
         if track.format == "mov" and _has_second_movie(path):
             raise InputError(name, JOINED)
         may_seek = track.format in _SEEKABLE and not (track.format == "ogg" and _is_chained(path))
         if start < _WORTH_SEEKING or not may_seek or track.seek(start - _RUN_UP):
             yield track.sound(start, end)
             return
-    with closing(_Track(source, name, to_the_end)) as track:  # The seek went too far, so read up to the span.
+    with closing(_AudioStream(source, name, to_the_end)) as track:  # The seek went too far, so read instead.
         yield track.sound(start, end)
 
 
 def read_encoded(pipe: Any, name: StrPath, *, to_the_end: bool) -> Sound:
     """The first sound track of something that can only be read, as it arrives."""
-    track = _Track(pipe, name, to_the_end)
+    track = _AudioStream(pipe, name, to_the_end)
 
     def blocks() -> Iterator[np.ndarray]:
         with closing(track):
@@ -74,13 +74,13 @@ def read_encoded(pipe: Any, name: StrPath, *, to_the_end: bool) -> Sound:
 def starts_encoded(head: bytes) -> bool:
     """Whether bytes that could be raw samples decode as the first frames of a stream."""
     try:
-        with closing(_Track(io.BytesIO(head), "", False)) as track:
+        with closing(_AudioStream(io.BytesIO(head), "", False)) as track:
             return len(list(islice(track.frames, 2))) == 2 and not track.bad_packets
     except InputError:
         return False
 
 
-class _Track:
+class _AudioStream:
     """The first sound track of an open container. Its first frame is decoded at once, to learn its form."""
 
     def __init__(self, source: Any, name: StrPath, to_the_end: bool) -> None:

@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 _NEGLIGIBLE = -math.log(_ROUNDING)
 
 
-class Network(NamedTuple):
+class CostGraph(NamedTuple):
     offsets: np.ndarray
     targets: np.ndarray
     costs: np.ndarray
@@ -56,10 +56,10 @@ def _wrap(place: int, size: int) -> int:
 
 
 @step
-def _enqueue_reached(network: Network, work: Work, first: int) -> int:
+def _enqueue_reached(graph: CostGraph, work: Work, first: int) -> int:
     count = 0
-    for place in range(first, network.components.ends[first]):
-        state = network.components.members[place]
+    for place in range(first, graph.components.ends[first]):
+        state = graph.components.members[place]
         if work.distances[state] < np.inf:
             work.queue[count], work.waiting[state] = state, True
             count += 1
@@ -74,11 +74,11 @@ def _note(work: Work, costs: np.ndarray, head: int, count: int, size: int) -> No
 
 
 @step
-def _settle_best(network: Network, work: Work, first: int) -> int:
+def _settle_best(graph: CostGraph, work: Work, first: int) -> int:
     """If every noted state has improved since, each did so by way of another: there is a negative cycle."""
     distances, queue, waiting = work.distances, work.queue, work.waiting
-    size = network.components.ends[first] - first
-    head, count, rounds, noted = int64(0), _enqueue_reached(network, work, first), 0, 0
+    size = graph.components.ends[first] - first
+    head, count, rounds, noted = int64(0), _enqueue_reached(graph, work, first), 0, 0
     while count:
         rounds += 1
         if rounds & (rounds - 1) == 0:
@@ -92,10 +92,10 @@ def _settle_best(network: Network, work: Work, first: int) -> int:
         for _ in range(count):
             state = queue[head]
             head, count, waiting[state] = _wrap(head + 1, size), count - 1, False
-            for arc in range(network.offsets[state], network.offsets[state + 1]):
-                target, cost = network.targets[arc], distances[state] + network.costs[arc]
+            for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+                target, cost = graph.targets[arc], distances[state] + graph.costs[arc]
                 better = cost + _ROUNDING * (1 + abs(cost)) < distances[target]
-                if better and network.components.firsts[target] == first:
+                if better and graph.components.firsts[target] == first:
                     distances[target] = cost
                     if not waiting[target]:
                         queue[_wrap(head + count, size)], waiting[target] = target, True
@@ -116,21 +116,21 @@ def _decay(work: Work, noted: int) -> tuple[float, float]:
 
 
 @step
-def _bank(network: Network, work: Work, first: int, scale: float) -> None:
+def _bank(graph: CostGraph, work: Work, first: int, scale: float) -> None:
     """Add the gains, times the cost `scale`, to the distances."""
-    for place in range(first, network.components.ends[first]):
-        state = network.components.members[place]
+    for place in range(first, graph.components.ends[first]):
+        state = graph.components.members[place]
         work.distances[state] = plus(work.distances[state], work.gains[state] + scale, np.bool_(False))
         work.gains[state] = np.inf
 
 
 @step
-def _settle_sum(network: Network, work: Work, first: int) -> int:
+def _settle_sum(graph: CostGraph, work: Work, first: int) -> int:
     """If all residuals are r times the noted ones, what is to come is the gains times r + r² + ..."""
     distances, queue, waiting, _, _, residuals, gains = work
-    members, firsts, ends = network.components
+    members, firsts, ends = graph.components
     size, adding = ends[first] - first, np.bool_(False)
-    head, count = int64(0), _enqueue_reached(network, work, first)
+    head, count = int64(0), _enqueue_reached(graph, work, first)
     for place in range(first, ends[first]):
         state = members[place]
         residuals[state], distances[state], gains[state] = distances[state], np.inf, np.inf
@@ -147,7 +147,7 @@ def _settle_sum(network: Network, work: Work, first: int) -> int:
         if visits > MAX_VISITS * (size + 100):
             return TOO_SLOW
         if rounds & (rounds - 1) == 0:
-            _bank(network, work, first, 0.0)
+            _bank(graph, work, first, 0.0)
             _note(work, residuals, head, count, size)
             noted = count
         for _ in range(count):
@@ -155,49 +155,49 @@ def _settle_sum(network: Network, work: Work, first: int) -> int:
             head, count, waiting[state] = _wrap(head + 1, size), count - 1, False
             mass, residuals[state] = residuals[state], np.inf
             gains[state] = plus(gains[state], mass, adding)
-            for arc in range(network.offsets[state], network.offsets[state + 1]):
-                target = network.targets[arc]
+            for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+                target = graph.targets[arc]
                 if firsts[target] == first:
-                    residuals[target] = plus(residuals[target], mass + network.costs[arc], adding)
+                    residuals[target] = plus(residuals[target], mass + graph.costs[arc], adding)
                     known = min(distances[target], gains[target])
                     if not waiting[target] and residuals[target] < known + _NEGLIGIBLE:
                         queue[_wrap(head + count, size)], waiting[target] = target, True
                         count += 1
     for index in range(count):
         waiting[queue[_wrap(head + index, size)]] = False
-    _bank(network, work, first, scale)
+    _bank(graph, work, first, scale)
     return SETTLED
 
 
 @step
-def _settle(network: Network, work: Work, first: int, idempotent: bool) -> int:
+def _settle(graph: CostGraph, work: Work, first: int, idempotent: bool) -> int:
     """Turn what enters a component into its distances, and pass those on to later components."""
-    members, firsts, ends = network.components
+    members, firsts, ends = graph.components
     cyclic, state = ends[first] > first + 1, members[first]
-    for arc in range(network.offsets[state], network.offsets[state + 1]):
-        cyclic |= network.targets[arc] == state
+    for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+        cyclic |= graph.targets[arc] == state
     if cyclic:
-        status = _settle_best(network, work, first) if idempotent else _settle_sum(network, work, first)
+        status = _settle_best(graph, work, first) if idempotent else _settle_sum(graph, work, first)
         if status != SETTLED:
             return status
     for place in range(first, ends[first]):
         state = members[place]
-        for arc in range(network.offsets[state], network.offsets[state + 1]):
-            target = network.targets[arc]
+        for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+            target = graph.targets[arc]
             if firsts[target] != first:
-                cost = work.distances[state] + network.costs[arc]
+                cost = work.distances[state] + graph.costs[arc]
                 work.distances[target] = plus(work.distances[target], cost, idempotent)
     return SETTLED
 
 
 @tight
-def settle_all(network: Network, work: Work, idempotent: bool) -> int:
+def settle_all(graph: CostGraph, work: Work, idempotent: bool) -> int:
     first = int64(0)
     while first < len(work.distances):
-        status = _settle(network, work, first, idempotent)
+        status = _settle(graph, work, first, idempotent)
         if status != SETTLED:
             return status
-        first = int64(network.components.ends[first])
+        first = int64(graph.components.ends[first])
     return SETTLED
 
 
@@ -227,10 +227,10 @@ class Closures(NamedTuple):
 
 @tight
 def settle_each(
-    network: Network, work: Work, closures: Closures, heap: Heap, met: np.ndarray, idempotent: bool
+    graph: CostGraph, work: Work, closures: Closures, heap: Heap, met: np.ndarray, idempotent: bool
 ) -> int:
     """Find the distances from one source after another, while there is room for all states."""
-    members, firsts, ends = network.components
+    members, firsts, ends = graph.components
     sources, bounds, states, costs, done = closures
     while done[0] < len(sources) and bounds[done[0]] + len(members) <= len(states):
         source, size = sources[done[0]], bounds[done[0]]
@@ -238,15 +238,15 @@ def settle_each(
         heap_push(heap, np.float64(firsts[source]), int64(firsts[source]))
         while heap.size[0]:
             first = heap_pop(heap)
-            status = _settle(network, work, first, idempotent)
+            status = _settle(graph, work, first, idempotent)
             if status != SETTLED:
                 return status
             for place in range(first, ends[first]):
                 state = members[place]
                 states[size], costs[size], work.distances[state] = state, work.distances[state], np.inf
                 size += 1
-                for arc in range(network.offsets[state], network.offsets[state + 1]):
-                    later = int64(firsts[network.targets[arc]])
+                for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+                    later = int64(firsts[graph.targets[arc]])
                     if later != first and met[later] != source:
                         met[later] = source
                         heap_push(heap, np.float64(later), later)

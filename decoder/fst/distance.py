@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.errors import DecoderError, LimitError
-from decoder.fst._relaxation import DIVERGES, MAX_VISITS, SETTLED, Network, Work, improve_back, settle_all
+from decoder.fst._relaxation import DIVERGES, MAX_VISITS, SETTLED, CostGraph, Work, improve_back, settle_all
 from decoder.fst.machine import Machine, frozen
 from decoder.fst.structure import components, incoming, refuse_failures, trim, trim_mapped
 
@@ -96,6 +96,6 @@ def check_settled(status: int, idempotent: bool) -> None:
 def _spread(
     offsets: np.ndarray, targets: np.ndarray, costs: np.ndarray, seeds: np.ndarray, idempotent: bool
 ) -> np.ndarray:
-    network = Network(offsets, targets, costs, components(offsets, targets))
-    check_settled(settle_all(network, Work.around(seeds), idempotent), idempotent)
+    graph = CostGraph(offsets, targets, costs, components(offsets, targets))
+    check_settled(settle_all(graph, Work.around(seeds), idempotent), idempotent)
     return seeds

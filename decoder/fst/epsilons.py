@@ -4,7 +4,7 @@ import numpy as np
 
 from decoder._base.containers import Heap, grown
 from decoder.errors import LimitError
-from decoder.fst._relaxation import Closures, Network, Work, settle_each
+from decoder.fst._relaxation import Closures, CostGraph, Work, settle_each
 from decoder.fst.distance import check_settled
 from decoder.fst.machine import Machine, offsets_of, with_costs
 from decoder.fst.structure import arcs_of, components, keep_arcs, refuse_failures, trim
@@ -46,7 +46,7 @@ def remove_epsilons(machine: Machine, *, max_arcs: int = 50_000_000) -> Machine:
 
 def _closures(silent: Machine, sources: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     size, idempotent = silent.num_states, silent.semiring.idempotent
-    network = Network(
+    graph = CostGraph(
         silent.offsets, silent.targets, silent._graph.costs, components(silent.offsets, silent.targets)
     )
     work, heap, met = Work.around(np.full(size, np.inf)), Heap.empty(size), np.full(size, -1, np.int32)
@@ -56,7 +56,7 @@ def _closures(silent: Machine, sources: np.ndarray, limit: int) -> tuple[np.ndar
         _check_size(bounds[done[0]], limit)
         states, costs = grown(states, bounds[done[0]] + size), grown(costs, bounds[done[0]] + size)
         closures = Closures(sources, bounds, states, costs, done)
-        check_settled(settle_each(network, work, closures, heap, met, idempotent), idempotent)
+        check_settled(settle_each(graph, work, closures, heap, met, idempotent), idempotent)
     return bounds, states[: bounds[-1]], costs[: bounds[-1]]
 
 

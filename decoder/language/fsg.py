@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 
 from decoder.errors import InputError, StrPath
-from decoder.language.network import Network
+from decoder.language.network import GrammarDraft
 
 _SHORT_FORMS = {"N": "NUM_STATES", "S": "START_STATE", "F": "FINAL_STATE", "T": "TRANSITION"}
 _NO_PART_OF_A_WORD = re.compile(r"^\[[A-Z]+\]$|^\+\+.+\+\+$|(?<=.)\(\d+\)$")
@@ -18,8 +18,8 @@ _FORMS = {
 }
 
 
-def fsg_network(text: str, path: StrPath) -> Network:
-    network = Network()
+def fsg_network(text: str, path: StrPath) -> GrammarDraft:
+    network = GrammarDraft()
     states: dict[int, int] = defaultdict(network.state)
     size, seen = 0, set()
 

@@ -11,7 +11,7 @@ from decoder.fst import Machine
 from decoder.language import sphinx
 from decoder.language.fsg import fsg_network
 from decoder.language.machines import binary_acceptor, text_acceptor
-from decoder.language.network import Network, finish
+from decoder.language.network import GrammarDraft, finish
 from decoder.language.rules import grammar_text, jsgf_network
 
 _AN_NGRAM = "is an n-gram model, not a grammar; give it with --lm"
@@ -83,9 +83,9 @@ def _read(path: StrPath, encoding: str | None, rule: str | None) -> Machine:
     return _phrase_network(line for line in text.split("\n") if not line.lstrip().startswith("#")).finish()
 
 
-def _phrase_network(phrases: Iterable[str]) -> Network:
+def _phrase_network(phrases: Iterable[str]) -> GrammarDraft:
     """A tree, in which phrases share their first words."""
-    network = Network()
+    network = GrammarDraft()
     children: dict[tuple[int, str], int] = {}
     ends = set()
     for words in filter(None, map(str.split, phrases)):

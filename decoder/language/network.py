@@ -24,7 +24,7 @@ _TOO_LARGE = (
 )
 
 
-class Network:
+class GrammarDraft:
     """A growing acceptor with one start and one final state. The empty word is epsilon."""
 
     start, final = 0, 1

@@ -11,7 +11,7 @@ from decoder._base.files import MAX_WORD_LIST, read_bytes
 from decoder._base.text import decode_lines
 from decoder.errors import InputError, StrPath
 from decoder.language.jsgf import Choice, Expansion, Grammar, Reference, Repeat, Series, parse_jsgf
-from decoder.language.network import Network, require_room
+from decoder.language.network import GrammarDraft, require_room
 
 MAX_CALL_DEPTH = 200
 MAX_STEPS = 2_000_000
@@ -59,7 +59,7 @@ def _declared_encoding(data: bytes, path: StrPath) -> str | None:
     return encoding  # Unless the file is plainly UTF-8: editors save that whatever a copied header says.
 
 
-def jsgf_network(text: str, path: StrPath, encoding: str | None, rule: str | None) -> Network:
+def jsgf_network(text: str, path: StrPath, encoding: str | None, rule: str | None) -> GrammarDraft:
     grammar = parse_jsgf(text, path)
     if rule is None:
         if not grammar.public:
@@ -135,12 +135,12 @@ class _Expander:
     """Builds backwards: given the state where an expansion ends, it gives the state where it begins."""
 
     def __init__(self, library: _Library) -> None:
-        self.library, self.network = library, Network()
+        self.library, self.network = library, GrammarDraft()
         self.entries: dict[tuple[Rule, int], int] = {}
         self.agenda: list[_Call] = []
         self.steps = 0
 
-    def expand(self, grammar: Grammar, roots: list[str]) -> Network:
+    def expand(self, grammar: Grammar, roots: list[str]) -> GrammarDraft:
         network = self.network
         for name in roots:
             entry = self.enter(_Call((grammar, name), network.final, frozenset()))

@@ -25,7 +25,7 @@ _ALTERNATIVES = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
 _LETTERS = {"a": "1", "b": "2"}
 
 
-class Track(NamedTuple):
+class ChannelId(NamedTuple):
     """One channel of a recording."""
 
     recording: str
@@ -57,7 +57,7 @@ def timed_format(path: StrPath, lines: list[Line]) -> str | None:
     return next((name for name, shape in _SHAPES.items() if first and all(map(shape.fullmatch, first))), None)
 
 
-def parse_stm(path: StrPath, lines: list[Line]) -> dict[Track, list[Segment]]:
+def parse_stm(path: StrPath, lines: list[Line]) -> dict[ChannelId, list[Segment]]:
     """Each track's segments, in order of time. A segment's ID is its recording, channel and start."""
     tracks, seen = defaultdict(list), Counter[str]()
     for number, fields in _fields(lines):
@@ -72,13 +72,13 @@ def parse_stm(path: StrPath, lines: list[Line]) -> dict[Track, list[Segment]]:
         seen[id := f"{recording}-{channel}-{first}"] += 1
         text = _text(words[1:] if words and _LABELS.fullmatch(words[0]) else words)
         segment = Segment(id if seen[id] == 1 else f"{id}-{seen[id]}", speaker, start, end, text)
-        tracks[Track(recording, channel)].append(segment)
+        tracks[ChannelId(recording, channel)].append(segment)
     return {track: sorted(found, key=lambda segment: segment.start) for track, found in tracks.items()}
 
 
-def parse_ctm(path: StrPath, lines: list[Line]) -> dict[Track, list[Heard]]:
+def parse_ctm(path: StrPath, lines: list[Line]) -> dict[ChannelId, list[Heard]]:
     """Each track's words, in order of time."""
-    tracks: dict[Track, list[Heard]] = defaultdict(list)
+    tracks: dict[ChannelId, list[Heard]] = defaultdict(list)
     held: list[Heard] = []
     depth = number = 0
     for number, fields in _fields(lines):
@@ -96,18 +96,20 @@ def parse_ctm(path: StrPath, lines: list[Line]) -> dict[Track, list[Heard]]:
             raise InputError(path, f"{word} has no <ALT_BEGIN> before it; add one", number)
         if not (depth := depth + (mark == "{") - (mark == "}")):
             starts, middles, texts = zip(*held, strict=True)
-            tracks[Track(recording, channel)].append(Heard(min(starts), max(middles), " ".join(texts)))
+            tracks[ChannelId(recording, channel)].append(Heard(min(starts), max(middles), " ".join(texts)))
             held.clear()
     if depth:
         raise InputError(path, "an <ALT_BEGIN> has no <ALT_END>; add one", number)
     return {track: sorted(words, key=lambda word: word.start) for track, words in tracks.items()}
 
 
-def scored_segments(tracks: dict[Track, list[Segment]]) -> list[Segment]:
+def scored_segments(tracks: dict[ChannelId, list[Segment]]) -> list[Segment]:
     return [segment for found in tracks.values() for segment in found if not _IGNORED.search(segment.text)]
 
 
-def texts_by_segment(said: dict[Track, list[Segment]], heard: dict[Track, list[Heard]]) -> dict[str, str]:
+def texts_by_segment(
+    said: dict[ChannelId, list[Segment]], heard: dict[ChannelId, list[Heard]]
+) -> dict[str, str]:
     """The words of each segment. A track that the reference lacks is given whole, under its own name.
 
     As in sclite, a word goes to the first segment that ends after its middle, or else to the last. Names
@@ -128,7 +130,7 @@ def texts_by_segment(said: dict[Track, list[Segment]], heard: dict[Track, list[H
     return texts | {"-".join(track): _joined(heard[track]) for track in spare.values()}
 
 
-def texts_by_recording(heard: dict[Track, list[Heard]]) -> dict[str, str]:
+def texts_by_recording(heard: dict[ChannelId, list[Heard]]) -> dict[str, str]:
     """Each track's words under its recording's name, with the channel added where there are several."""
     channels = Counter(track.recording for track in heard)
     return {
@@ -137,8 +139,8 @@ def texts_by_recording(heard: dict[Track, list[Heard]]) -> dict[str, str]:
     }
 
 
-def _key(track: Track) -> Track:
-    return Track(fold(track.recording), _LETTERS.get(fold(track.channel), fold(track.channel)))
+def _key(track: ChannelId) -> ChannelId:
+    return ChannelId(fold(track.recording), _LETTERS.get(fold(track.channel), fold(track.channel)))
 
 
 def _joined(words: list[Heard]) -> str:

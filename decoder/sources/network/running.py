@@ -16,16 +16,16 @@ class Run:
     """One recording's way through a network. The outputs do not depend on how the frames are divided."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._tracks = network, network.schedule.tracks
+        self._network, self._lanes = network, network.schedule.lanes
         self._frames = np.zeros((0, network.input_width), np.float32)
         self._received = self._given = 0
-        # A track holds its latest rows, which end before row `_ends[track]`. At first they are zeros.
-        self._ends = [track.first for track in self._tracks]
-        zeros = [0] * len(self._tracks)
-        for track in self._tracks:
-            for source, ahead in track.reads:
-                zeros[source] = max(zeros[source], self._ends[source] - track.first - ahead)
-        widths = [network.layers[track.layer].width for track in self._tracks]
+        # A lane holds its latest rows, which end before row `_ends[lane]`. At first they are zeros.
+        self._ends = [lane.first for lane in self._lanes]
+        zeros = [0] * len(self._lanes)
+        for lane in self._lanes:
+            for source, ahead in lane.reads:
+                zeros[source] = max(zeros[source], self._ends[source] - lane.first - ahead)
+        widths = [network.layers[lane.layer].width for lane in self._lanes]
         self._rows = [np.zeros(shape, np.float32) for shape in zip(zeros, widths, strict=True)]
 
     def feed(self, frames: np.ndarray, *, last: bool = False) -> np.ndarray:
@@ -47,7 +47,7 @@ class Run:
         for remaining in range(-(-(ready - self._given) // BLOCK), 0, -1):
             yield self._advance(self._given + (ready - self._given) // remaining)
         if self._given:
-            unread = min(end for end, t in zip(self._ends, self._tracks, strict=True) if t.layer == 0)
+            unread = min(end for end, t in zip(self._ends, self._lanes, strict=True) if t.layer == 0)
             self._frames = self._frames[-max(1, self._received - unread * network.step) :].copy()
 
     def _advance(self, outputs: int) -> np.ndarray:
@@ -57,10 +57,10 @@ class Run:
             if group.recurrent:
                 self._loop(group, outputs)
             else:
-                for number in group.tracks:
-                    self._extend(number, outputs + self._tracks[number].lead)
+                for number in group.lanes:
+                    self._extend(number, outputs + self._lanes[number].lead)
             if group is groups[-1]:
-                result = self._read(len(self._tracks) - 1, self._given, outputs)
+                result = self._read(len(self._lanes) - 1, self._given, outputs)
             for number, keep in group.spent:
                 rows = self._rows[number]
                 self._rows[number] = rows[max(0, len(rows) - self._ends[number] + outputs + keep) :].copy()
@@ -73,7 +73,7 @@ class Run:
             self._rows[number], self._ends[number] = np.concatenate([old, new]) if len(old) else new, end
 
     def _loop(self, group: Group, outputs: int) -> None:
-        wanted = {n: range(self._ends[n], outputs + self._tracks[n].lead) for n in group.tracks}
+        wanted = {n: range(self._ends[n], outputs + self._lanes[n].lead) for n in group.lanes}
         for number, rows in wanted.items():
             self._rows[number] = np.pad(self._rows[number], ((0, len(rows)), (0, 0)))
             self._ends[number] += len(rows)
@@ -83,12 +83,12 @@ class Run:
                     self._rows[number][row - rows.stop] = self._compute(number, row, row + 1)[0]
 
     def _compute(self, number: int, start: int, end: int) -> np.ndarray:
-        track = self._tracks[number]
-        if track.layer == 0:
-            times = np.arange(start, end) * self._network.step + track.phase
+        lane = self._lanes[number]
+        if lane.layer == 0:
+            times = np.arange(start, end) * self._network.step + lane.phase
             return self._frames.take(times - (self._received - len(self._frames)), axis=0, mode="clip")
-        layer = self._network.layers[track.layer]
-        inputs = [self._read(source, start + ahead, end + ahead) for source, ahead in track.reads]
+        layer = self._network.layers[lane.layer]
+        inputs = [self._read(source, start + ahead, end + ahead) for source, ahead in lane.reads]
         return OPERATIONS[layer.operation](inputs, **layer.parameters)
 
     def _read(self, number: int, start: int, end: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Which frames of which layers a network must compute.
 
 A network gives one output for every `step` input frames, so most layers are needed at only some times. The
-remainder of a time divided by `step` is its *phase*. Each phase at which a layer is needed becomes a *track*,
-which has one row for each output. Row `n` of a track is the layer at time `n * step + phase`.
+remainder of a time divided by `step` is its *phase*. Each phase at which a layer is needed becomes a *lane*,
+which has one row for each output. Row `n` of a lane is the layer at time `n * step + phase`.
 """
 
 import math
@@ -16,11 +16,11 @@ class CircularError(ValueError):
     """The layers cannot be computed forwards in time."""
 
 
-class Track(NamedTuple):
+class Lane(NamedTuple):
     layer: int
     phase: int
     reads: tuple[tuple[int, int], ...]
-    """For each tap, the track that it reads and how many rows ahead."""
+    """For each tap, the lane that it reads and how many rows ahead."""
     first: int
     """The first row that is computed. Earlier ones count as zeros."""
     lead: int
@@ -28,16 +28,16 @@ class Track(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Tracks that are computed together: row by row if they are `recurrent`, else each in one go."""
+    """Lanes that are computed together: row by row if they are `recurrent`, else each in one go."""
 
-    tracks: range
+    lanes: range
     recurrent: bool
     spent: tuple[tuple[int, int], ...]
-    """The tracks that no later group reads. After `n` outputs, each must keep its rows from `n` + this."""
+    """The lanes that no later group reads. After `n` outputs, each must keep its rows from `n` + this."""
 
 
 class Schedule(NamedTuple):
-    tracks: list[Track]
+    lanes: list[Lane]
     groups: list[Group]
     left: int
     right: int
@@ -50,17 +50,17 @@ def schedule(layers: Sequence[Layer], step: int) -> Schedule:
         raise ValueError(f"the network needs over {MAX_CONTEXT:,} frames of context")
     members = [sorted((phase, layer) for layer in span for phase in phases[layer]) for span, _ in spans]
     numbers = {member: number for number, member in enumerate(m for group in members for m in group)}
-    tracks = []
+    lanes = []
     for phase, layer in numbers:
         times = [(tap.source, *divmod(phase + tap.offset, step)) for tap in layers[layer].taps]
         reads = tuple((numbers[at, source], ahead) for source, ahead, at in times)
         first, lead = -((phase - int(firsts[layer])) // step), (int(lasts[layer]) - phase) // step
-        tracks.append(Track(layer, phase, reads, first, lead))
+        lanes.append(Lane(layer, phase, reads, first, lead))
     ranges = [range(numbers[group[0]], numbers[group[-1]] + 1) for group in members]
     groups = [
-        Group(r, loops, s) for r, (_, loops), s in zip(ranges, spans, _spent(tracks, ranges), strict=True)
+        Group(r, loops, s) for r, (_, loops), s in zip(ranges, spans, _spent(lanes, ranges), strict=True)
     ]
-    return Schedule(tracks, groups, -int(firsts[0]), max(0, int(lasts[0])))
+    return Schedule(lanes, groups, -int(firsts[0]), max(0, int(lasts[0])))
 
 
 def _spans(layers: Sequence[Layer]) -> list[tuple[range, bool]]:
@@ -127,13 +127,13 @@ def _required(layers: Sequence[Layer], firsts: list[float]) -> list[float]:
     return firsts
 
 
-def _spent(tracks: list[Track], groups: list[range]) -> list[tuple[tuple[int, int], ...]]:
-    last_reader, keep = {len(tracks) - 1: len(groups) - 1}, [track.lead for track in tracks]
+def _spent(lanes: list[Lane], groups: list[range]) -> list[tuple[tuple[int, int], ...]]:
+    last_reader, keep = {len(lanes) - 1: len(groups) - 1}, [lane.lead for lane in lanes]
     for number, group in enumerate(groups):
         for reader in group:
-            for source, ahead in tracks[reader].reads:
+            for source, ahead in lanes[reader].reads:
                 last_reader[source] = number
-                keep[source] = min(keep[source], tracks[reader].lead + ahead)
+                keep[source] = min(keep[source], lanes[reader].lead + ahead)
     spent: list[list[tuple[int, int]]] = [[] for _ in groups]
     for source, number in last_reader.items():
         spent[number].append((source, keep[source]))
