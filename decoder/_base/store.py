@@ -9,9 +9,11 @@ import io
 import json
 import math
 import mmap
+import re
 import struct
 import zlib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -59,6 +61,19 @@ def load(path: StrPath, kind: str, version: int) -> Stored:
         except (ValueError, OSError):  # Empty files and pipes cannot be mapped.
             return parse(file.read(), path, kind, version)
         return _unpack(data, file, path, kind, version)
+
+
+def kind_of(path: StrPath) -> str | None:
+    """What a file of ours holds, or None for any other file, or a pipe."""
+    if not Path(path).is_file():
+        return None
+    with reading(path) as file:
+        head = file.read(_PREFIX.size + 100)
+    if not head.startswith(MAGIC):
+        return None
+    if not (found := re.match(rb'\{"kind": "([\w -]+)"', head[_PREFIX.size :])):
+        raise InputError(path, "is damaged or cut short; save or copy it again")
+    return found[1].decode()
 
 
 def parse(data: bytes, name: StrPath, kind: str, version: int) -> Stored:

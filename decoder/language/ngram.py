@@ -1,33 +1,44 @@
 """Back-off n-gram models: the public type, and the ways to get one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import chain, islice
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from decoder._base import store
+from decoder._base.cache import digest
 from decoder._base.files import BINARY_ALLOWANCE, reading, unzipped, writing
 from decoder._base.text import fold
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst import Machine, Symbols
 from decoder.fst.openfst import MAGIC as MACHINE_MAGIC
+from decoder.language import carpa, compact
 from decoder.language.acceptor import Acceptor
 from decoder.language.arpa import format_arpa, parse_arpa
+from decoder.language.compact import Spelling
 from decoder.language.kneser_ney import estimate
 from decoder.language.look_ahead import look_ahead
+from decoder.language.mixing import fitted_weights, mix, word_probabilities
 from decoder.language.pruning import prune
 from decoder.language.sentences import marked_sentences
 from decoder.language.sphinx import MAGIC, parse_sphinx
+from decoder.language.table import Table
 from decoder.language.trie import END, MAX_ORDER, START, UNKNOWN, Trie
+
+log = logging.getLogger(__name__)
 
 _SENTENCES_AT_ONCE = 1 << 14
 _OTHER_FORMATS = {
+    carpa.MAGIC: "a G.carpa, which is used only in its Vosk model",
     b"mmap lm ": "a KenLM binary",
     MACHINE_MAGIC: "a machine, such as --grammar takes",
-    store.MAGIC: "a machine, such as --grammar takes, or another file of ours",
+    store.MAGIC: "a machine, such as --grammar takes, or another file of ours or a zipped one",
     b"SRILM_BINARY_NGRAM": "an SRILM binary",
     b"\x11\0\0\0Darpa Trigram LM": "an old Sphinx DMP file",
     b"\0\0\0\x11Darpa Trigram LM": "an old Sphinx DMP file",
@@ -51,11 +62,32 @@ class Perplexity:
 class NGram:
     """An immutable back-off model of any order. Costs are negative natural logarithms.
 
-    Get one from `read_ngram` or `train_ngram`.
+    Get one from `read_ngram`, `train_ngram` or `mix_ngrams`.
     """
 
-    def __init__(self, trie: Trie) -> None:
-        self._trie = trie
+    def __init__(
+        self, model: Trie | Table, spellings: Callable[[], Sequence[Spelling]] = tuple, name: StrPath = ""
+    ) -> None:
+        self._model, self._name = model, name
+        self._spellings = spellings  # Pronunciations for words that a lexicon is likely to lack.
+
+    @cached_property
+    def _trie(self) -> Trie:
+        return self._model if isinstance(self._model, Trie) else compact.unpack(self._model, self._name)
+
+    @cached_property
+    def _table(self) -> Table:
+        return self._model if isinstance(self._model, Table) else compact.table_of(self._packed(), self._name)
+
+    @property
+    def _digest(self) -> str:
+        if isinstance(trie := self._model, Table):
+            return trie.digest
+        arrays = trie.last_words, trie.firsts, trie.costs, trie.backoffs
+        return digest(trie.words, trie.order, *arrays, self._spellings())
+
+    def _packed(self, bits: int = compact.USUAL_BITS) -> store.Stored:
+        return compact.pack(self._trie, bits, self._spellings())
 
     def __repr__(self) -> str:
         return f"NGram(order={self.order}, counts={self.counts})"
@@ -63,16 +95,18 @@ class NGram:
     @property
     def words(self) -> tuple[str, ...]:
         """The vocabulary, with `<s>` and `</s>`."""
-        return self._trie.words
+        return self._model.words
 
     @property
     def order(self) -> int:
         """The length of the longest n-grams."""
-        return self._trie.order
+        return len(self.counts)
 
     @property
     def counts(self) -> tuple[int, ...]:
         """How many unigrams, bigrams and so on the model holds."""
+        if isinstance(self._model, Table):
+            return tuple(self._model.packed.levels["count"].tolist())
         return tuple(level.stop - level.start for level in self._trie.levels)
 
     def cost(self, word: str, history: Sequence[str] | str = ()) -> float:
@@ -80,18 +114,18 @@ class NGram:
 
         A word outside the vocabulary counts as `<unk>`, and costs infinity if the model has none.
         """
-        return float(self._trie.score(self._encode([*_words(history)[-self.order :], word]))[-1])
+        return float(self._model.score(self._encode([*_words(history)[-self.order :], word]))[-1])
 
     def sentence_cost(self, sentence: Sequence[str] | str) -> float:
         """The cost of a whole sentence, given without `<s>` and `</s>`, its end included."""
-        return float(self._trie.score(self._encode([START, *_words(sentence), END]))[1:].sum())
+        return float(self._model.score(self._encode([START, *_words(sentence), END]))[1:].sum())
 
     def perplexity(self, sentences: Iterable[Sequence[str] | str]) -> Perplexity:
         """Score a text. A word that the model spells in another case is matched to it.
 
         Words outside the vocabulary, or with probability zero, are counted apart and left out of the cost.
         """
-        numbers = self._trie.numbers
+        numbers = self._model.numbers
         folded = {fold(word): number for word, number in reversed(numbers.items())}
         unknown = numbers.get(UNKNOWN, -1)
         total, count, words, scored = 0.0, 0, 0, 0
@@ -99,7 +133,7 @@ class NGram:
         while batch := list(islice(remaining, _SENTENCES_AT_ONCE)):
             tokens = chain.from_iterable(batch)
             text = np.array([numbers[w] if w in numbers else folded.get(fold(w), unknown) for w in tokens])
-            costs = self._trie.score(text, start=numbers[START])
+            costs = self._model.score(text, start=numbers[START])
             costs = costs[np.isfinite(costs) & (text != unknown) & (text != numbers[START])]
             total, scored = total + float(costs.sum()), scored + len(costs)
             count, words = count + len(batch), words + len(text) - 2 * len(batch)
@@ -122,7 +156,7 @@ class NGram:
             raise OptionError(f"the threshold must be 0 or more, such as 1e-7, not {threshold}")
         if size is not None and size < len(self.words):
             raise OptionError(f"the size must be at least {len(self.words)}, since every unigram stays")
-        return NGram(prune(self._trie, threshold, size))
+        return NGram(prune(self._trie, threshold, size), self._spellings)
 
     def arpa(self) -> Iterator[str]:
         """The model as the text of an ARPA file, in pieces."""
@@ -132,6 +166,17 @@ class NGram:
         """Save as an ARPA file, gzipped if the name ends in `.gz`."""
         with writing(path) as file:
             file.writelines(piece.encode() for piece in self.arpa())
+
+    def save(self, path: StrPath, *, bits: int = compact.USUAL_BITS) -> None:
+        """Save in our compact format, which `read_ngram` opens at once and asks where it lies on disk.
+
+        Each cost takes at most `bits`. With 16 it is within 0.001 of the model's own, and with 8 within 0.1.
+        """
+        if not isinstance(bits, Integral) or not compact.FEWEST_BITS <= bits <= compact.USUAL_BITS:
+            raise OptionError(
+                f"a cost takes from {compact.FEWEST_BITS} to {compact.USUAL_BITS} bits, not {bits}"
+            )
+        store.save(path, self._packed(int(bits)))
 
     def machine(self, words: Symbols | None = None) -> Machine:
         """M: a deterministic tropical acceptor over `words`, by default the model's own.
@@ -144,17 +189,25 @@ class NGram:
         return _acceptor(self._trie, words).machine()
 
     def _encode(self, words: Iterable[str]) -> np.ndarray:
-        numbers = self._trie.numbers
+        numbers = self._model.numbers
         unknown = numbers.get(UNKNOWN, -1)
         return np.array([numbers.get(word, unknown) for word in words], np.int32)
 
 
 def train_ngram(
-    sentences: Iterable[Sequence[str] | str], *, order: int = 3, vocabulary: Iterable[str] | None = None
+    sentences: Iterable[Sequence[str] | str],
+    *,
+    order: int = 3,
+    vocabulary: Iterable[str] | None = None,
+    min_count: int | Sequence[int] = 1,
 ) -> NGram:
     """Estimate an interpolated modified Kneser-Ney model from sentences, each a string or a list of words.
 
     With a `vocabulary`, every word in it gets a probability and any other word counts as `<unk>`.
+
+    An n-gram of two words or more is left out if it occurs less than `min_count` times. A list gives the
+    counts for bigrams, trigrams and so on, and its last one holds for all longer n-grams. The sentences are
+    gone through once, and wait in a temporary file, so memory grows only with the model.
 
     >>> model = train_ngram(["go forward", "go back"], order=2)
     >>> model.cost("back", ["go"]) < model.cost("back", ["forward"])
@@ -164,14 +217,66 @@ def train_ngram(
         raise OptionError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
     if isinstance(vocabulary, str | PathLike):
         raise OptionError("give the vocabulary as a list of words, not as one string or a path")
-    return NGram(estimate(marked_sentences(sentences), order, vocabulary))
+    least = [1, *(min_count if isinstance(min_count, Sequence) else [min_count])]
+    if not all(isinstance(count, Integral) for count in least) or least != sorted(least):
+        raise OptionError(
+            f"the least counts must be whole numbers from 1 up, none below the one before, not {min_count}"
+        )
+    least = [int(count) for count in (least + least[-1:] * order)[:order]]
+    return NGram(estimate(marked_sentences(sentences), least, vocabulary))
+
+
+def mix_ngrams(
+    models: Sequence[NGram],
+    *,
+    weights: Sequence[float] | None = None,
+    tune: Iterable[Sequence[str] | str] | None = None,
+) -> NGram:
+    """Interpolate models, whatever their vocabularies and orders.
+
+    The `weights` are scaled to sum to 1. By default they are equal, or else those that suit the sentences
+    `tune` best, which are logged. An n-gram that any model lists gets the weighted sum of all their
+    probabilities, in which a word that a model lacks has none. The other n-grams back off.
+
+    >>> one, other = train_ngram(["go forward"], order=2), train_ngram(["go back"], order=2)
+    >>> mixed = mix_ngrams([one, other], weights=[3, 1])
+    >>> mixed.cost("forward", ["go"]) < mixed.cost("back", ["go"])
+    True
+    """
+    if not isinstance(models, Sequence) or not models or not all(isinstance(one, NGram) for one in models):
+        raise OptionError("give a list of models, such as read_ngram and train_ngram return")
+    if weights is not None and tune is not None:
+        raise OptionError("give either the weights or a text to tune them on, not both")
+    if tune is not None:
+        text = list(chain.from_iterable(marked_sentences(tune)))
+        probabilities = np.array([word_probabilities(model._trie, text) for model in models])
+        is_known = probabilities.any(axis=0)
+        if not any(known and word != END for known, word in zip(is_known.tolist(), text, strict=True)):
+            raise DecoderError("the text to tune on has no word that the models know; check its letter case")
+        weights = fitted_weights(probabilities[:, is_known]).tolist()
+        log.info("The weights that suit the text are %s", " ".join(f"{weight:.3f}" for weight in weights))
+    shares = np.ones(len(models)) if weights is None else np.array(weights, float)
+    if shares.shape != (len(models),) or not (shares >= 0).all() or not 0 < shares.sum() < np.inf:
+        raise OptionError(f"give a weight of 0 or more for each of the {len(models)} models, not {weights}")
+    used = [model for model, share in zip(models, shares, strict=True) if share]
+    mixed = mix([model._trie for model in used], (shares[shares > 0] / shares.sum()).tolist())
+    spellings = list(dict.fromkeys(chain.from_iterable(model._spellings() for model in used)))
+    return NGram(mixed, spellings.copy)
+
+
+def stored_ngram(stored: store.Stored, name: StrPath) -> NGram:
+    """The model in a compact file or in the cache."""
+    return NGram(compact.table_of(stored, name), partial(compact.spellings_in, stored), name)
 
 
 def read_ngram(path: StrPath, *, encoding: str | None = None) -> NGram:
-    """Read an ARPA file or a Sphinx `lm.bin`, gzipped or not. The content tells which it is.
+    """Read an ARPA file or a Sphinx `lm.bin`, gzipped or not, or open a compact file. The content tells which
+    it is.
 
     The marks `<s>`, `</s>` and `<unk>` are read in any case, and have these spellings in the model.
     """
+    if store.kind_of(path) == compact.KIND:
+        return stored_ngram(store.load(path, compact.KIND, compact.VERSION), path)
     binary = _binary_content(path)
     words, levels = parse_sphinx(binary, path, encoding) if binary else parse_arpa(path, encoding)
     for mark in (START, END, UNKNOWN):

@@ -51,14 +51,14 @@ def recover_ngram(machine: Machine, labels: np.ndarray, words: Sequence[str]) ->
 
 def _agrees(trie: Trie, levels: list[Level], arcs: list[tuple], lower: np.ndarray, root: int) -> bool:
     """Whether every arc leads to the longest history that has a state, as it does in the trie."""
-    nodes = []
+    nodes, keys = [], trie.keys
     for level in levels:
         found = np.full(len(level.words), ROOT)
         for column in level.words.T:
-            found = np.searchsorted(trie.keys, found * len(trie.words) + column)
+            found = np.searchsorted(keys, found * len(trie.words) + column)
         nodes.append(found)
     found, (reached, new) = np.concatenate(nodes), map(np.concatenate, zip(*arcs, strict=True))
-    states = np.full(len(trie.keys), -1)
+    states = np.full(len(keys), -1)
     states[ROOT], states[found[new]] = root, reached[new]
     for span in trie.levels:
         states[span] = np.where(states[span] < 0, states[trie.suffixes[span]], states[span])

@@ -6,6 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
+
+from decoder._base.jit import choose, step, tight
+from decoder.fst.machine import frozen
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
 ROOT = 0
@@ -29,39 +33,66 @@ class Level(NamedTuple):
     backoffs: np.ndarray
 
 
+class Nodes(NamedTuple):
+    """A trie's arrays, as kernels take them."""
+
+    last_words: np.ndarray
+    firsts: np.ndarray
+    costs: np.ndarray
+    backoffs: np.ndarray
+    suffixes: np.ndarray
+
+
 class Trie:
     """A node an n-gram, numbered by length, then by history, then by word.
 
-    A node's key is `history * len(words) + word`, where `history` is the node of all its words but the
-    last. Keys therefore rise, and one binary search finds an n-gram of any length.
+    A node's *history* is the node of all its words but the last. The nodes whose history is `node` are
+    `firsts[node]` up to `firsts[node + 1]`; the longest n-grams have no entry there. What can be worked out
+    from those arrays is made on first use, since a large model may only need to be written.
     """
 
     def __init__(
-        self, words: Sequence[str], keys: np.ndarray, costs: np.ndarray, backoffs: np.ndarray, order: int
+        self,
+        words: Sequence[str],
+        last_words: np.ndarray,
+        firsts: np.ndarray,
+        costs: np.ndarray,
+        backoffs: np.ndarray,
+        order: int,
     ) -> None:
-        """A cost of NaN stands for that of backing off; a back-off cost of NaN, for one that normalizes."""
         self.words, self.order = tuple(words), order
-        self.keys, self.costs, self.backoffs = keys, costs.astype(np.float32), backoffs.astype(np.float32)
-        self.histories, self.last_words = (part.astype(np.int32) for part in np.divmod(keys, len(words)))
-        self.histories[ROOT] = ROOT
-        bounds = [1]
+        self.last_words, self.firsts = frozen(last_words, np.int32), frozen(firsts, np.int32)
+        self.costs, self.backoffs = frozen(costs, np.float32), frozen(backoffs, np.float32)
+        bounds = [ROOT, 1]
         for _ in range(order):
-            bounds.append(int(np.searchsorted(keys, bounds[-1] * len(words))))
-        self.levels = [slice(*bounds[length : length + 2]) for length in range(order)]
+            bounds.append(int(firsts[bounds[-1]]))
+        self.levels = [slice(*pair) for pair in pairwise(bounds[1:])]
         """The nodes of the unigrams, of the bigrams, and so on."""
-        self.backoffs[self.levels[-1]] = 0
-        self.suffixes = np.zeros(len(keys), np.int32)
-        """Where each node backs off to: its longest proper suffix that is a node."""
-        for below, level in pairwise(self.levels):
-            histories = self.histories[level]
-            self.suffixes[level], shorter = self.follow(self.suffixes[histories], self.last_words[level])
-            if (unknown := np.isnan(self.backoffs[below])).any():
-                here, there = (left_over(histories, c, below.stop) for c in (self.costs[level], shorter))
-                self.backoffs[below][unknown] = np.log(there / here)[below][unknown]
-            implied = np.isnan(self.costs[level])
-            self.costs[level][implied] = self.backoffs[histories[implied]] + shorter[implied]
-        for array in (self.keys, self.costs, self.backoffs, self.histories, self.last_words, self.suffixes):
-            array.flags.writeable = False
+
+    @classmethod
+    def from_keys(
+        cls, words: Sequence[str], keys: np.ndarray, costs: np.ndarray, backoffs: np.ndarray, order: int
+    ) -> "Trie":
+        """A cost of NaN stands for that of backing off; a back-off cost of NaN, for one that normalizes."""
+        inner = 1
+        for _ in range(order - 1):
+            inner = int(np.searchsorted(keys, inner * len(words)))
+        firsts = np.searchsorted(keys, np.arange(inner + 1) * len(words))
+        costs, backoffs = costs.astype(np.float32), backoffs.astype(np.float32)
+        backoffs[inner:] = 0
+        trie = cls(words, keys % len(words), firsts, costs, backoffs, order)  # It sees the changes below.
+        for below, level in pairwise(trie.levels):
+            unknown, implied = np.isnan(backoffs[below]), np.isnan(costs[level])
+            if unknown.any() or implied.any():
+                histories = trie.histories[level]
+                shorter = trie.follow(trie.suffixes[histories], trie.last_words[level])[1]
+                if unknown.any():
+                    here, there = (
+                        left_over(histories, taken, below.stop) for taken in (costs[level], shorter)
+                    )
+                    backoffs[below][unknown] = np.log(there / here)[below][unknown]
+                costs[level][implied] = backoffs[histories[implied]] + shorter[implied]
+        return trie
 
     @classmethod
     def from_levels(cls, words: Sequence[str], levels: Sequence[Level]) -> "Trie":
@@ -75,27 +106,42 @@ class Trie:
         for level, nodes in zip(levels, places, strict=True):
             costs[nodes[::-1]], backoffs[nodes[::-1]] = level.costs[::-1], level.backoffs[::-1]
         costs[costs >= NEVER] = backoffs[backoffs >= NEVER] = np.inf
-        return cls(words, keys, costs, backoffs, len(levels))
+        return cls.from_keys(words, keys, costs, backoffs, len(levels))
 
     @cached_property
     def numbers(self) -> dict[str, int]:
         return {word: number for number, word in enumerate(self.words)}
 
+    @cached_property
+    def histories(self) -> np.ndarray:
+        return frozen(
+            np.repeat(np.arange(len(self.firsts) - 1, dtype=np.int32), np.diff(self.firsts[1:], prepend=0))
+        )
+
+    @property
+    def keys(self) -> np.ndarray:
+        """Each node's `history * len(words) + word`. They rise, from -1 for the root."""
+        keys = self.histories * np.int64(len(self.words)) + self.last_words
+        keys[ROOT] = -1
+        return keys
+
+    @cached_property
+    def suffixes(self) -> np.ndarray:
+        """Where each node backs off to: its longest proper suffix that is a node."""
+        suffixes = np.zeros(len(self.costs), np.int32)
+        _link(self.arrays(suffixes), suffixes)
+        return frozen(suffixes)
+
+    def arrays(self, suffixes: np.ndarray) -> Nodes:
+        return Nodes(self.last_words, self.firsts, self.costs, self.backoffs, frozen(suffixes))
+
     def follow(self, histories: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Read a word after each history: the node that predicts it, and its cost, back-offs included."""
-        nodes, costs = words + 1, np.zeros(len(words))
-        waiting = np.flatnonzero(histories)
-        histories = histories[waiting]
-        while len(waiting):
-            wanted = histories * np.int64(len(self.words)) + words[waiting]
-            places = np.searchsorted(self.keys[:-1], wanted)
-            found = self.keys[places] == wanted
-            nodes[waiting[found]] = places[found]
-            waiting, histories = waiting[~found], histories[~found]
-            costs[waiting] += self.backoffs[histories]
-            histories = self.suffixes[histories]
-            waiting, histories = waiting[histories != ROOT], histories[histories != ROOT]
-        return nodes, costs + self.costs[nodes]
+        nodes, costs = np.empty(len(words), np.int32), np.empty(len(words))
+        _follow(
+            self.arrays(self.suffixes), frozen(histories, np.int32), frozen(words, np.int32), nodes, costs
+        )
+        return nodes, costs
 
     def score(self, text: np.ndarray, start: int = -1) -> np.ndarray:
         """The cost of each word after those before it, back to a `start`. The word -1 costs infinity."""
@@ -139,6 +185,51 @@ class Trie:
         for position in reversed(range(length)):
             rows[:, position], nodes = self.last_words[nodes], self.histories[nodes]
         return rows
+
+
+@step
+def child_of(nodes: Nodes, history: int, word: int) -> int:
+    """The node of this word after this history, or -1."""
+    if history == ROOT:
+        return word + 1
+    if history + 1 >= len(nodes.firsts):
+        return -1
+    low, end = int64(nodes.firsts[history]), int64(nodes.firsts[history + 1])
+    size = end - low
+    while size > 1:
+        half = size >> 1
+        low += choose(nodes.last_words[low + half - 1] < word, half, 0)
+        size -= half
+    return low if low < end and nodes.last_words[low] == word else -1
+
+
+@step
+def _read(nodes: Nodes, history: int, word: int) -> tuple[int, float]:
+    cost, node = 0.0, child_of(nodes, history, word)
+    while node < 0:
+        cost += nodes.backoffs[history]
+        history = int64(nodes.suffixes[history])
+        node = child_of(nodes, history, word)
+    return node, cost + nodes.costs[node]
+
+
+@tight
+def _follow(
+    nodes: Nodes, histories: np.ndarray, words: np.ndarray, reached: np.ndarray, costs: np.ndarray
+) -> None:
+    for place in range(len(words)):
+        reached[place], costs[place] = _read(nodes, int64(histories[place]), int64(words[place]))
+
+
+@tight
+def _link(nodes: Nodes, suffixes: np.ndarray) -> None:
+    """Fill in `suffixes`, of which `nodes` has a view.
+
+    A node's suffix is shorter, and so is linked before it.
+    """
+    for history in range(1, len(nodes.firsts) - 1):
+        for node in range(nodes.firsts[history], nodes.firsts[history + 1]):
+            suffixes[node] = _read(nodes, int64(suffixes[history]), int64(nodes.last_words[node]))[0]
 
 
 def left_over(histories: np.ndarray, costs: np.ndarray, size: int) -> np.ndarray:

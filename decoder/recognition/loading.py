@@ -71,10 +71,7 @@ class Loader:
         if options.lm is not None and options.grammar is not None:
             raise OptionError("give either --lm or --grammar, not both")
         if isinstance(ngram := options.lm, NGram):
-            trie = ngram._trie
-            return Deferred(
-                lambda: ngram, lambda: digest(trie.words, trie.order, trie.keys, trie.costs, trie.backoffs)
-            )
+            return Deferred(lambda: ngram, lambda: ngram._digest)
         if options.grammar is not None:
             grammar = _grammar(options.grammar, options.encoding)  # At once, since it may import other files.
             names = tuple(grammar.output_symbols or ())
