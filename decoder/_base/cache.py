@@ -29,7 +29,10 @@ def folder() -> Path:
 
 
 def file_digest(path: StrPath) -> str:
-    """A pipe is refused, since the digest would use up what its reader needs."""
+    """The digest of a file's content.
+
+    A pipe is refused, since the digest would use up what its reader needs.
+    """
     if str(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device():
         raise InputError(path, "is a pipe or a device; save its content as a file, and give that")
     with reading(path) as file:

@@ -159,7 +159,7 @@ def _precedes(heap: Heap, place: int, priority: float, item: int) -> bool:
 
 @step
 def heap_push(heap: Heap, priority: float, item: Any) -> None:
-    """The heap must have room."""
+    """Add an item to the heap, which must have room for it."""
     place = heap.size[0]
     heap.size[0] += 1
     while place and not _precedes(heap, (place - 1) >> 1, priority, item):

@@ -83,7 +83,10 @@ def fetch_json(url: str) -> Any:
 
 
 def _receive(url: str, part: Path, stamp: Path) -> None:
-    """`stamp` keeps the server's name for this version of the file, lest parts of two be joined."""
+    """Download into `part`, going on from what it already holds.
+
+    `stamp` keeps the server's name for this version of the file, lest parts of two be joined.
+    """
     have = part.stat().st_size if part.exists() and stamp.exists() else 0
     headers = {"Accept-Encoding": "identity"}
     if have:  # One byte is asked for again, since a range that is empty would be refused.

@@ -21,7 +21,10 @@ GZIP = b"\x1f\x8b"
 MAX_EXPANSION = 200
 """How many times its size compressed data may hold, besides an allowance. Real files stay under 50."""
 TEXT_ALLOWANCE, BINARY_ALLOWANCE = 1 << 20, 1 << 26
-"""In bytes. Text gets less, since it takes far more memory once it is parsed."""
+"""The bytes that gzipped data may hold besides `MAX_EXPANSION` times its size.
+
+Text gets less, since it takes far more memory once it is parsed.
+"""
 
 
 @contextmanager

@@ -29,7 +29,7 @@ class Workers(NamedTuple):
 
 
 def count_jobs(jobs: int | None) -> int:
-    """`jobs`, or by default all the cores that this process may use."""
+    """The number of jobs to run: `jobs`, or by default all the cores that this process may use."""
     if jobs is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jobs < 1:
@@ -64,7 +64,10 @@ def results_of(
 
 
 def in_order(work: Callable[[Any], Result], items: Sequence[Any], jobs: int, title: str) -> Iterator[Result]:
-    """`work` of each item, under a progress bar. Memory holds about one result for each job."""
+    """Yield the result of `work` for each item in order, under a progress bar.
+
+    Memory holds about one result for each job.
+    """
     results = results_of(threads(work, jobs, backlog=jobs + 1, wait=True), items)
     with progress(title, len(items)) as advance, closing(results):
         for _, result in results:

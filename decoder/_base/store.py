@@ -117,7 +117,10 @@ def _unpack(data: bytes | mmap.mmap, file: BinaryIO, name: StrPath, kind: str, v
 
 
 def _checksum(file: BinaryIO, start: int, size: int) -> int:
-    """Read through the file and not the map, so that pages nobody needs stay out of our memory."""
+    """The CRC-32 of a part of a file.
+
+    It is read through the file and not the map, so that pages nobody needs stay out of our memory.
+    """
     file.seek(start)
     checksum = 0
     for done in range(0, size, _CHUNK):

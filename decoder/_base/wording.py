@@ -15,10 +15,10 @@ def about(id: str, error: DecoderError) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as `1 word` or `2,500 words`."""
+    """A number with its noun, such as `1 word` or `2,500 words`."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def some(items: Sequence[str], separator: str = ", ") -> str:
-    """The first few."""
+    """The first few items, joined for a message, with `...` if there are more."""
     return separator.join([*items[:_MOST_SHOWN], *["..."] * (len(items) > _MOST_SHOWN)])

@@ -19,7 +19,10 @@ _ICEFALL = dict(zip(_STABLE, [*range(32), 127, *range(0xDC80, 0xDD00)], strict=T
 
 
 def is_icefall(pieces: Sequence[str]) -> bool:
-    """Its alphabet is told from that of a European language by having both ends of the table."""
+    """Whether the pieces are in icefall's letters for bytes.
+
+    That alphabet is told from a European language's by having both ends of the table.
+    """
     letters = {ord(letter) for piece in pieces for letter in piece if not letter.isascii()} - {ord(WORD_EDGE)}
     return letters <= _ICEFALL.keys() and bool({_STABLE[-1], ord("Ƌ"), ord("ƌ")} & letters)
 

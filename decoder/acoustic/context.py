@@ -12,7 +12,7 @@ from decoder.fst import Machine, Symbols
 class Context(NamedTuple):
     machine: Machine
     triphones: Alphabet
-    """Its inputs: one label for each tied HMM, phone and rank, named after one context that has it."""
+    """The inputs of C: one label for each tied HMM, phone and rank, named after one context that has it."""
     hmms: np.ndarray
     """The HMM of each input label."""
     starts: np.ndarray

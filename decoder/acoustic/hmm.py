@@ -63,7 +63,7 @@ class _Moves(NamedTuple):
     outputs: np.ndarray
     weights: np.ndarray
     starts: np.ndarray
-    """As in `Emissions`."""
+    """The placed phone that starts with the move, or 0 if it only continues one."""
 
 
 def hmm_transducer(hmms: HmmSet, context: Context, *, scale: float = 1.0) -> tuple[Machine, Emissions]:

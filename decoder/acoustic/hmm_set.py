@@ -19,7 +19,7 @@ NO_DENSITY = -1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HmmSet:
-    """Several phones may share a density, or a whole HMM."""
+    """The HMMs of a model's phones, in every context. Several phones may share a density, or a whole HMM."""
 
     phones: tuple[str, ...]
     silence: int
@@ -42,7 +42,7 @@ class HmmSet:
     loops: np.ndarray | None = None
     """The density of each further frame in the same state, in the same shape, if that is another one."""
     topologies: np.ndarray
-    """For each HMM, which of `transitions` it has."""
+    """For each HMM, the index of its matrix in `transitions`."""
     transitions: np.ndarray
     """Probabilities, indexed by topology, from and to. An HMM is entered at state 0, and the last column
     leaves it. The rows and columns of the states that a short HMM lacks are zero."""

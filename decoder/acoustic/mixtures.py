@@ -73,7 +73,9 @@ class Mixtures:
         return costs
 
     def transducer(self) -> Machine:
-        """From the codewords of `Codebooks.automaton`, one for each stream, to tied states numbered from 1.
+        """The transducer from codewords to tied states, which are numbered from 1.
+
+        It reads one codeword of `Codebooks.automaton` for each stream.
 
         Joined with that automaton and summed in the log semiring, it gives `costs`.
         """

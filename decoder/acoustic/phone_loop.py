@@ -41,7 +41,9 @@ def with_loop_phone(hmms: HmmSet, name: str) -> HmmSet:
 def looped_transducer(
     hmms: HmmSet, context: Context, *, scale: float, cost: float
 ) -> tuple[Machine, Emissions]:
-    """`hmm_transducer` for a set from `with_loop_phone`. Each phone in the loop costs `cost`.
+    """The machine A for a set from `with_loop_phone`, as `hmm_transducer` gives it.
+
+    Each phone in the loop costs `cost`.
 
     The loop begins and ends with speech, and may hold pauses.
     """

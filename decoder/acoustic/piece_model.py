@@ -12,7 +12,10 @@ from decoder.errors import InputError
 
 
 class PieceModel:
-    """It is opened when a word is first spelled, which a graph that is in the cache never needs."""
+    """A SentencePiece model, which cuts words into a network's tokens.
+
+    Its file is opened when a word is first spelled, which a graph that is in the cache never needs.
+    """
 
     def __init__(self, path: Path, names: Collection[str]) -> None:
         self._path, self._content, self._names = path, read_bytes(path), frozenset(names)

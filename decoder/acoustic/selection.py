@@ -19,7 +19,7 @@ class Shares(NamedTuple):
     """The posteriors of one stream's codewords, given each frame's state. Small ones are left out."""
 
     frames: np.ndarray
-    """Rising, and every frame is there."""
+    """The frame of each posterior. The numbers rise, and every frame is among them."""
     codewords: np.ndarray
     shares: np.ndarray
 
@@ -34,11 +34,11 @@ class _Tables(NamedTuple):
     peaks: np.ndarray
     """(streams, codebooks, codewords) log densities at the means; `_ABSENT` where no state has a use."""
     weights: np.ndarray
-    """(streams, states, codewords)"""
+    """The mixture weights, shaped (streams, states, codewords)."""
 
 
 class Selector:
-    """`mixtures`, laid out so that a few states are cheap to score. Threads may share it."""
+    """A copy of `mixtures`, laid out so that a few states are cheap to score. Threads may share it."""
 
     def __init__(self, mixtures: Mixtures) -> None:
         self.mixtures = mixtures

@@ -17,7 +17,9 @@ _SEGMENTATIONS = 2
 
 
 class Speller:
-    """A word is spelled in its own case if the tokens allow, and otherwise in theirs.
+    """Spells words in a CTC model's tokens.
+
+    A word keeps its own letter case if the tokens allow, and otherwise takes theirs.
 
     If they have both cases, it is also spelled with a capital, as the model writes it to start a sentence.
     """
@@ -38,7 +40,7 @@ class Speller:
         return list(dict.fromkeys(way for form in forms for way in spell(form)))
 
     def _exactly(self, word: str) -> list[tuple[str, ...]]:
-        """As the model's own tokenizer cuts the word."""
+        """The word's spelling as the model's own tokenizer cuts it, if it has one."""
         model = self._tokens.piece_model
         assert model is not None
         forms = [word, word.lower(), word.upper()]

@@ -77,7 +77,10 @@ class Tokens:
 
     @cached_property
     def followers(self) -> tuple[int, ...]:
-        """Those that can go on with it. If nothing shows where words end, each token is a word."""
+        """The tokens that can go on with a word that no lexicon has.
+
+        If nothing shows where words end, each token is a word.
+        """
         if self.marks and self.marks.of_bytes:  # The first word of a text has no space to mark it.
             return tuple(c for c in self.letters if self.pieces[c][0] != WORD_EDGE)
         if self.needs_gap or (self.marks and not self.marks.is_prefix):
@@ -86,13 +89,13 @@ class Tokens:
 
     @cached_property
     def lasts(self) -> frozenset[int]:
-        """Those that can end it."""
+        """The tokens that can end a word that no lexicon has."""
         marks_ends = self.marks and not self.marks.is_prefix
         return frozenset(c for c in self.letters if not marks_ends or self.pieces[c][-1] == WORD_EDGE)
 
     @cached_property
     def unfinished(self) -> frozenset[int]:
-        """Those after which it can go on."""
+        """The tokens after which a word that no lexicon has can go on."""
         marks_ends = self.marks and not self.marks.is_prefix
         return frozenset(self.letters) - self.lasts if marks_ends else self.lasts
 
@@ -124,7 +127,7 @@ def is_wide(text: str) -> bool:
 def load_tokens(
     source: TokenSource, *, blank: str | int | None = None, encoding: str | None = None
 ) -> Tokens:
-    """From a file, a list in the order of the columns, or a mapping from token to column.
+    """Read tokens from a file, a list in the order of the columns, or a mapping from token to column.
 
     `blank` is a name or a column, which may be the one after the last. By default a usual name is found.
     """
@@ -156,7 +159,7 @@ def _from_lines(text: str) -> list[str]:
 
 
 def _from_json(text: str, path: Path) -> list[str]:
-    """Hugging Face keeps some of a model's tokens in a second file."""
+    """The tokens of a JSON table or list, with those that Hugging Face keeps in a second file."""
     added = path.with_name("added_tokens.json")
     try:
         table = json.loads(text)

@@ -22,7 +22,10 @@ class TextGraph(NamedTuple):
     """For each arc that starts a spoken word, the number of the written word that it is part of; else -1."""
 
     def extended(self, groups: list[tuple], num_new_states: int) -> "TextGraph":
-        """With more groups of arcs, as `assembly.extended` takes them, with owners in a last column."""
+        """The graph with more groups of arcs.
+
+        The groups are as `assembly.extended` takes them, with owners in a last column.
+        """
         sources, owners = columns_of([(self.machine.sources, self.owners), *((g[0], g[-1]) for g in groups)])
         machine = extended(self.machine, [group[:-1] for group in groups], num_new_states)
         return TextGraph(machine, owners[np.argsort(sources, kind="stable")])
@@ -52,7 +55,10 @@ class TextGraphs:
         return self._joined(*script.machine(self._labels))
 
     def _joined(self, machine: Machine, owners: np.ndarray) -> TextGraph:
-        """`owners` gives the token that each state of `machine` is reached by."""
+        """Join the cascade's machines with an acceptor of words.
+
+        `owners` gives the token that each state of `machine` is reached by.
+        """
         for left in reversed(self._machines):
             joined = compose_mapped(left, project(machine, "input"))
             machine, owners = joined.machine, owners[joined.right_states]

@@ -33,7 +33,7 @@ class Pronouncer(Protocol):
 
 
 class HmmPronouncer:
-    """A word that `dictionary` lacks is guessed, or is taken for noise."""
+    """Pronounces known texts in phones. A word that `dictionary` lacks is guessed, or is taken for noise."""
 
     def __init__(self, hmms: HmmSet, dictionary: Dictionary, settings: Settings) -> None:
         self._hmms, self.dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
@@ -53,7 +53,10 @@ class HmmPronouncer:
 
 
 class CtcPronouncer:
-    """Tokens take the place of phones. A word that cannot be spelled is taken as any one token."""
+    """Pronounces known texts in a CTC model's tokens, which take the place of phones.
+
+    A word that cannot be spelled is taken as any one token.
+    """
 
     def __init__(self, tokens: Tokens, dictionary: Dictionary | None, settings: Settings) -> None:
         self._tokens, self._settings, self.phones = tokens, settings, tokens.names

@@ -63,7 +63,7 @@ class Alignment:
     unknown: tuple[str, ...] = ()
     """The words whose pronunciations had to be guessed."""
     unpronounceable: tuple[str, ...] = ()
-    """Those of them for which there was not even a guess. They are aligned as noise."""
+    """The unknown words for which there was not even a guess. They are aligned as noise."""
     _subtitles: Subtitles | None = field(default=None, repr=False)
     """The text's own cues at their new times, if it has any."""
 

@@ -149,7 +149,7 @@ def _reach(graph: MachineArrays, work: _Work, frames: int, rows: np.ndarray, sco
 def _advance(
     graph: MachineArrays, work: _Work, costs: np.ndarray, rows: np.ndarray, scale: float, beam: float
 ) -> int:
-    """Returns how many frames were done before room ran out, or before no token could go on."""
+    """Search these frames, and return how many were done before room ran out or no token could go on."""
     live, arrived, slots, nodes, counts = work
     for frame in range(costs.shape[1]):
         if counts[_NODES] + len(live) > len(nodes):

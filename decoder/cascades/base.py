@@ -45,7 +45,7 @@ class DecodingCascade:
     entry_label = 0
     """What D writes on the way into the open vocabulary, if it has one."""
     uses: frozenset[str] = frozenset()
-    """Which of the special settings have an effect on it."""
+    """The names of the special settings that have an effect on this cascade."""
     can_open = False
     """Whether `opened` may succeed, so that words are better added after compiling than before."""
     grammar: Grammar | None = None

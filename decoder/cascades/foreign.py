@@ -64,7 +64,7 @@ class ForeignCascade(DecodingCascade):
 
     @cached_property
     def dictionary(self) -> Dictionary:
-        """That of the cascade which takes added words, if a subclass has one."""
+        """The dictionary of the cascade that takes added words, if a subclass has one."""
         rebuilt: DecodingCascade = self.with_additions(Additions())
         return rebuilt.dictionary
 
@@ -124,7 +124,7 @@ class ForeignCascade(DecodingCascade):
 
 
 def _read_transitions(path: StrPath, encoding: str | None) -> np.ndarray:
-    """From what Kaldi's `show-transitions` prints, each transition-id's density, counted from 1."""
+    """The density of each transition-id, counted from 1, from what Kaldi's `show-transitions` prints."""
     table, state = [0], None
     for number, line in read_lines(path, encoding, limit=MAX_WORD_LIST):
         if line.startswith("Transition-state"):

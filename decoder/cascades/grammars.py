@@ -79,7 +79,7 @@ class Grammar:
     def pronunciations(
         self, dictionary: Dictionary, added: Sequence[Pronunciation]
     ) -> tuple[list[Pronunciation], str | None]:
-        """Those of every word but `[unk]`, and a summary of the words that were guessed or left out."""
+        """The pronunciations of every word but `[unk]`, and a summary of the words guessed or left out."""
         own = defaultdict(list)
         for entry in added:
             own[fold(entry.word)].append(entry)

@@ -28,7 +28,10 @@ from decoder.spoken import Dictionary
 
 
 class HmmCascade(DecodingCascade):
-    """Like `language`, `pronunciations` is not called if all that is needed of them is in the cache."""
+    """The cascade for the scores of phone HMMs.
+
+    Neither `language` nor `pronunciations` is called if all that is needed of them is in the cache.
+    """
 
     names = "ACDM"
     uses = frozenset(
@@ -95,7 +98,7 @@ class HmmCascade(DecodingCascade):
         return Dictionary(self.read_dictionary(), self.phones)
 
     def _with_other(self, lexicon: Lexicon) -> Lexicon:
-        """Its one phone is the loop of all the others."""
+        """The lexicon with `[unk]` as its last word, whose one phone is the loop of all the other phones."""
         return replace(
             super()._with_other(lexicon),
             phones=(*lexicon.phones, OTHER),

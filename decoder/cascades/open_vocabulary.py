@@ -28,7 +28,7 @@ from decoder.lexicon.matching import match
 from decoder.lexicon.transducer import Lexicon
 
 FEWEST_WORDS = 5000
-"""With fewer words, a graph is quicker to compile again than to open."""
+"""The fewest words for which a vocabulary is opened. A smaller graph is quicker to compile again."""
 _ENTRY_COST = 5.0  # Look-ahead: paid on the way in, and returned by the lazy machine.
 
 

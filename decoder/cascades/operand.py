@@ -12,7 +12,10 @@ class Operand(NamedTuple):
     """A machine, with what the compiler must know of its labels."""
 
     machine: Machine
-    """It has no symbol tables. Input labels past `ranks` are auxiliary: they only serve determinization."""
+    """The machine itself, without symbol tables.
+
+    Input labels past `ranks` are auxiliary: they only serve determinization.
+    """
     ranks: np.ndarray
     """What starts with each input label; see `decoder.acoustic.alphabet`."""
     outputs: Symbols

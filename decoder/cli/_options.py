@@ -28,7 +28,7 @@ def jobs_option(help: str) -> Any:
 
 
 def output_option(metavar: str, help: str) -> Any:
-    """`-o -` reaches the command as no -o at all."""
+    """The option -o. Given as `-o -`, it reaches the command as no -o at all."""
     return option(metavar, help, "--output", "-o", callback=_unless_standard)
 
 

@@ -105,7 +105,7 @@ def _chosen_format(
     phones: bool,
     by_line: bool,
 ) -> Format:
-    """It is the one `given`, or else that of the output's ending, or else that of the text's subtitles."""
+    """The format that is `given`, or else that of the output's ending or of the text's subtitles."""
     from decoder.spoken.subtitles import subtitle_format
 
     own = subtitle_format(utterances[0].text or "") if utterances and not phones else None

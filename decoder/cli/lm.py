@@ -123,7 +123,7 @@ def convert(
 
 
 def read_model(model: str, encoding: str | None) -> "NGram":
-    """From a file, a model's folder or a ready model's name."""
+    """Read the n-gram model of a file, a model's folder or a ready model's name."""
     from decoder.language import read_ngram
 
     if not Path(model).is_file():

@@ -13,7 +13,7 @@ from decoder.corpus import Utterance
 from decoder.corpus.scoring.significance import paired_difference, rate_interval
 
 TOLERANCE, RELATIVE_TOLERANCE = 0.01, 1e-5
-"""A cost may pass the best by the first, plus the second times the best: the search adds in float32."""
+"""How far a cost may pass the best, absolutely and as a share of it. The search adds in float32."""
 
 
 class Trial(NamedTuple):

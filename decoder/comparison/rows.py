@@ -19,15 +19,15 @@ class Row:
     order: str
     beam: float | None
     status: str = "ok"
-    """ok, refused as too large, or failed."""
+    """Whether the row is `ok`, was `refused` as too large, or `failed`."""
     reason: str | None = None
     wer: float | None = None
     oracle_wer: float | None = None
-    """In percent, like `wer`."""
+    """The word error rate of the lattices' closest paths, in percent like `wer`."""
     search_errors: int | None = None
-    """Utterances that cost more than the best that any row found."""
+    """The number of utterances that cost more than the best that any row found."""
     search_errors_in_words: int | None = None
-    """Those of them whose words differ from the best's."""
+    """The number of search errors in which the words, too, differ from those of the best path found."""
     build_seconds: float | None = None
     build_peak_mb: float | None = None
     decode_seconds: float | None = None

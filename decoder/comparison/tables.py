@@ -30,7 +30,7 @@ _FATE_NAMES = {CORRECT: "correct", OUTRANKED: "outranked", UNKNOWN_WORD: "unknow
 class Table(NamedTuple):
     title: str
     lines: list[list[str]]
-    """The first is the heading."""
+    """The table's lines as lists of cells. The first line is the heading."""
 
 
 def tables(rows: Sequence[Row]) -> list[Table]:
@@ -103,5 +103,5 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet takes text that starts with one of these signs for a formula."""
+    """The cell, with an apostrophe before it if a spreadsheet would take it for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -22,7 +22,7 @@ class Track(NamedTuple):
 
     recording: str
     channel: str
-    """Its name in a CTM file, such as A or 1."""
+    """The channel's name in a CTM file, such as A or 1."""
     listing: Path
     """What says so. Recordings of two listings are different, even if they have one name."""
 
@@ -68,7 +68,7 @@ class Utterance:
         return open_audio(self.audio, start=self.start, end=self.end, channel=self.channel)
 
     def _duration(self) -> float | None:
-        """Seconds, if the listing or the file's header tells."""
+        """The length in seconds, if the listing or the file's header tells it."""
         end = audio_duration(self.audio) if self.end is None else self.end
         return None if end is None else max(end - self.start, 0.0)
 
@@ -144,7 +144,7 @@ def command_of(utterance: Utterance) -> str | None:
 
 
 def portable(utterance: Utterance) -> Utterance:
-    """The same, for a process that has another working folder."""
+    """The utterance with an absolute path, for a process that has another working folder."""
     return replace(utterance, audio=utterance.audio.absolute())
 
 

@@ -25,11 +25,11 @@ class Recording:
 
     name: StrPath
     rate: int
-    """As recorded."""
+    """The sample rate of the recording itself."""
     source: Iterable[np.ndarray]
     """Blocks of samples as recorded."""
     duration: float | None = None
-    """Seconds, if a header tells."""
+    """The length in seconds, if a header tells it."""
     channel: int | None = None
     """The one channel to take, counted from 0."""
     start: float = 0.0
@@ -108,7 +108,7 @@ def read_open_file(file: Any) -> Recording:
 
 
 def audio_duration(path: StrPath) -> float | None:
-    """Seconds, if that is quickly known from the file's header."""
+    """The file's length in seconds, if that is quickly known from its header."""
     try:
         if not Path(path).is_file():
             return None

@@ -128,7 +128,7 @@ class _AudioStream:
         )
 
     def _lead_in(self, first: av.AudioFrame) -> int:
-        """The encoder's first samples, unless the decoder has skipped them or a video times them."""
+        """The length of the encoder's lead-in, unless the decoder has skipped it or a video times it."""
         is_untrimmed = self._packets == 1 and not first.samples % 64  # Whole frames are multiples of that.
         codec = self._stream.codec_context.codec.canonical_name
         return _LEAD_INS.get(codec, 0) if is_untrimmed and not self._has_video else 0

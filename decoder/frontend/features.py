@@ -39,7 +39,7 @@ class FrontEnd:
     sample_rate: int = 16000
     frame_rate: int = 100
     window: float = 0.025625
-    """Seconds."""
+    """The length of a frame, in seconds."""
     fft_size: int = 0
     """0 for the smallest power of two that holds the window."""
     preemphasis: float = 0.97

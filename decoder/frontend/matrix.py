@@ -18,7 +18,7 @@ from decoder._base.jit import tight
 from decoder.errors import InputError, OptionError, StrPath
 
 MAX_SCORES = 1 << 30
-"""In one matrix: ten hours of 500 tokens at 50 frames a second."""
+"""The most scores in one matrix: ten hours of 500 tokens at 50 frames a second."""
 WORST = np.float32(1000)
 """No score costs more than this above its frame's best, so that a path always survives."""
 
@@ -31,16 +31,16 @@ _DAMAGED = "is damaged or cut short; write it again"
 _UNKNOWN = "is no score matrix; give a .npy or .npz file, or a Kaldi archive of matrices"
 
 Place = str | int | None
-"""Of a matrix in its file: its name in an .npz, or its offset in a Kaldi archive."""
+"""Where a matrix is in its file: its name in an .npz, or its offset in a Kaldi archive."""
 
 
 class Matrix(NamedTuple):
     values: np.ndarray
     name: StrPath | None = None
-    """What errors call it."""
+    """What errors call the matrix."""
     start: float = 0.0
     rate: int = 0
-    """That of the audio, which is not known."""
+    """The sample rate of the audio, which is 0 since it is not known."""
 
 
 def as_costs(scores: Any, *, normalize: bool = True, padding: int = -1) -> np.ndarray:

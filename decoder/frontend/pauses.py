@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 LONGEST = 36.0
-"""Seconds. Audio up to this length stays whole, and no piece is longer."""
+"""The most seconds in a piece. Audio up to this length stays whole."""
 
 _EARLIEST, _LATEST = 6.0, 24.0  # Where in what is left the next cut may fall.
 _WIDTHS = (0.15, 0.4, 0.8)  # Seconds over which a pause is judged.

@@ -20,7 +20,7 @@ class Codebooks:
     """
 
     means: np.ndarray
-    """(codebooks, codewords, dimensions)"""
+    """The codewords' means, shaped (codebooks, codewords, dimensions)."""
     variances: np.ndarray
     widths: tuple[int, ...]
 

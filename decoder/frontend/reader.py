@@ -132,7 +132,10 @@ def _opened(audio: Audio, sample_rate: int | None) -> AbstractContextManager[Rec
 
 
 def _is_bytes(chunk: Any) -> bool:
-    """Such as the buffer of an audio library. An `array.array` of wider numbers is not."""
+    """Whether the chunk is raw bytes, as the buffer of an audio library is.
+
+    An `array.array` of wider numbers is not.
+    """
     try:
         return not isinstance(chunk, np.ndarray) and memoryview(chunk).itemsize == 1
     except TypeError:

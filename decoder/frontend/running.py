@@ -10,7 +10,10 @@ from decoder.frontend.features import CONTEXT, Features, FrontEnd, gain_for
 from decoder.frontend.noise import NoiseSuppressor
 
 BLOCK = 0.05
-"""Seconds. Samples go through in blocks of this size however they arrive, so no rounding depends on that."""
+"""The seconds in a block.
+
+Samples go through in blocks of this size however they arrive, so no rounding depends on that.
+"""
 
 _MEMORY = 12.0  # Seconds of speech that the mean is taken over.
 _FIRST_SPEECH = 2.0  # Seconds of it that are waited for at the start.

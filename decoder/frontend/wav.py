@@ -54,7 +54,7 @@ class Pushback:
         return data or self._file.read1(size)
 
     def take(self, size: int) -> bytes:
-        """`size` bytes, or fewer at the end."""
+        """Read `size` bytes, or fewer at the end."""
         data, self._held = self._held[:size], self._held[size:]
         return data + self._file.read(size - len(data))
 

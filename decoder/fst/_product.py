@@ -91,12 +91,15 @@ class Frontier(NamedTuple):
 
     heap: Heap
     costs: np.ndarray
-    """Of the best path so far to each state."""
+    """The cost of the best path so far to each state."""
     ranks: np.ndarray
     """Each state's place in that order, or -1 until it is expanded."""
     left_rest: np.ndarray
     right_rest: np.ndarray
-    """From each operand state to the end: their sum is a consistent lower bound for the product."""
+    """The least cost from each state of an operand to the end.
+
+    The sum of the two is a consistent lower bound for the product.
+    """
     bound: np.ndarray
     """The cost of the best complete path so far, plus the beam."""
 
@@ -210,7 +213,7 @@ def _final_cost(left: Operand, right: Operand, key: int) -> float:
 
 @step
 def _arc_cost(left: Operand, right: Operand, key: int, i: int, j: int) -> float:
-    """Of moving from the state `key` along `i` and `j`, with the failures on the way to `j`."""
+    """The cost of moving from the state `key` along `i` and `j`, with the failures on the way to `j`."""
     b, state, cost = right.graph, (key >> 1) & STATE_MASK, 0.0
     while len(right.failures) and j != NO_ARC and not b.offsets[state] <= j < b.offsets[state + 1]:
         state, cost = int64(b.targets[right.failures[state]]), cost + b.costs[right.failures[state]]

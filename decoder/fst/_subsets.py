@@ -70,7 +70,7 @@ def _split(spellings: Table, string: int) -> tuple[int, int]:
 
 @step
 def _append(spellings: Table, letters: np.ndarray, string: int, label: int) -> int:
-    """Gives `_NO_STRING` if the string is too long, or if the table may run out of room."""
+    """The string with a label added, or `_NO_STRING` if it is too long or the table may run out of room."""
     if string == 0 or label == 0:
         return int32(string + label)
     length = 0

@@ -22,7 +22,7 @@ def assembled(groups: Iterable[tuple], finals: np.ndarray, **options: Any) -> Ma
 
 
 def extended(machine: Machine, groups: Iterable[tuple], num_new_states: int = 0) -> Machine:
-    """With more groups of arcs, and more states, none of them final."""
+    """The machine with more groups of arcs, and with more states, none of them final."""
     old = machine.sources, machine.targets, machine.inputs, machine.outputs, machine.weights
     finals = np.append(machine.finals, np.full(num_new_states, machine.semiring.zero))
     return assembled(

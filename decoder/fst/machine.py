@@ -139,12 +139,12 @@ class Machine:
 
     @property
     def num_states(self) -> int:
-        """States are numbered from 0."""
+        """The number of states, which are numbered from 0."""
         return len(self.finals)
 
     @property
     def num_arcs(self) -> int:
-        """Arcs are numbered from 0, state by state."""
+        """The number of arcs, which are numbered from 0, state by state."""
         return len(self.targets)
 
     @property

@@ -16,7 +16,10 @@ _MAX_ORDER = 64
 
 
 def read_ngram_layout(take: Callable[[int, str], np.ndarray]) -> MachineArrays:
-    """`take(count, dtype)` reads on from the header. Raises ValueError if the parts disagree."""
+    """Read a machine in OpenFst's `ngram` layout.
+
+    `take(count, dtype)` reads on from the header. Raises ValueError if the parts disagree.
+    """
     num_states, num_arcs, num_finals = take(3, "<u8").tolist()
     in_tree, in_arcs, final_states = (
         np.flatnonzero(np.unpackbits(take(-(-size // 64) * 8, "u1"), count=size, bitorder="little"))

@@ -206,7 +206,7 @@ def _size_of_intervals(data: np.ndarray, count: int) -> int:
 
 @tight
 def _count_states(data: np.ndarray) -> int:
-    """Or -1, unless they fill `data` exactly."""
+    """The number of states in `data`, or -1 unless they fill it exactly."""
     place, count = int64(0), 0
     while place + _STATE_BYTES <= len(data) and _word(data, place + 4) >= 0 and _word(data, place + 8) == 0:
         place, count = place + _STATE_BYTES + _ARC_BYTES * int64(_word(data, place + 4)), count + 1
@@ -215,7 +215,10 @@ def _count_states(data: np.ndarray) -> int:
 
 @tight
 def _copy_states(data: np.ndarray, graph: MachineArrays) -> None:
-    """`graph` comes with costs of 0, and only others are written. So pages without weights take no memory."""
+    """Copy the file's states and arcs into `graph`.
+
+    It comes with costs of 0, and only other costs are written, so pages without weights take no memory.
+    """
     place = graph.offsets[0] = 0
     for state in range(len(graph.finals)):
         graph.finals[state] = np.int32(_word(data, place)).view(np.float32)
@@ -249,7 +252,10 @@ def openfst_bytes(machine: Machine) -> bytes:
 
 
 def _properties(machine: Machine) -> int:
-    """OpenFst's join is quick only on machines known to be sorted. The next bit up denies a property."""
+    """The property bits for the file's header.
+
+    OpenFst's join is quick only on machines known to be sorted. The next bit up denies a property.
+    """
     facts = {
         _ACCEPTOR: machine.is_acceptor,
         _INPUT_SORTED: machine.is_input_sorted,

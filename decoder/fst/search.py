@@ -31,7 +31,7 @@ class Path:
     output: tuple[str | int, ...]
     weight: float
     arcs: tuple[int, ...]
-    """Their places in the machine's arrays."""
+    """The numbers of the path's arcs, which index the machine's arrays."""
 
 
 class _Choices(NamedTuple):
@@ -173,7 +173,7 @@ class _Search(NamedTuple):
     nodes: np.ndarray
     """Rows of the node before, the way on, the state that it leaves, and the output string so far."""
     regrets: np.ndarray
-    """Of each node's path so far, without the way on."""
+    """The regret of each node's path so far, without the way on."""
     strings: Table
     """Keys are `string << 32 | label`; a string is its number plus one."""
     arrivals: Table
@@ -181,7 +181,7 @@ class _Search(NamedTuple):
     visits: np.ndarray
     ends: np.ndarray
     counts: np.ndarray
-    """Of nodes, and of paths found."""
+    """The number of nodes, and the number of paths found."""
 
     @classmethod
     def at(cls, choices: _Choices, start: int, n: int) -> "_Search":

@@ -274,8 +274,11 @@ def _group_by_target(offsets: np.ndarray, targets: np.ndarray, result: Incoming)
 def _find_components(
     offsets: np.ndarray, targets: np.ndarray, found: Components, lows: np.ndarray, path: np.ndarray
 ) -> None:
-    """`path` holds a state, its next arc and its height on the stack, which grows at the front of
-    `members` while finished components fill it from the back. `lows` is 0 until a state is met."""
+    """Find the strongly connected components, without recursion.
+
+    `path` holds a state, its next arc and its height on the stack, which grows at the front of `members`
+    while finished components fill it from the back. `lows` is 0 until a state is met.
+    """
     members, firsts, ends = found
     end, height = len(members), 0
     for root in range(len(members) - 1, -1, -1):

@@ -19,7 +19,7 @@ class Blocks(NamedTuple):
 
     bounds: np.ndarray
     cyclic: np.ndarray
-    """For each block."""
+    """For each block, whether it has a cycle."""
     offsets: np.ndarray
     firsts: np.ndarray
     sources: np.ndarray
@@ -34,7 +34,7 @@ class Blocks(NamedTuple):
 
 
 class Forced(NamedTuple):
-    """What every derivation of the data has."""
+    """The counts of events and the cost that every derivation of the data has."""
 
     counts: np.ndarray
     cost: float

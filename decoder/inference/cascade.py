@@ -25,7 +25,9 @@ class Output:
 
 
 class Cascade:
-    """Symbols are matched by name, so neighbours need not number them alike.
+    """A row of machines, each of which reads what the one before it writes.
+
+    Symbols are matched by name, so neighbours need not number them alike.
 
     A first machine that reads nothing is a *generator*. So is an acceptor, unless the data gives it inputs.
     """

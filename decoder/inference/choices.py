@@ -65,7 +65,9 @@ class _Overlap(NamedTuple):
 
 
 class Choices:
-    """Event 0 is no event: it is alone in context 0, and so is certain.
+    """The events whose probabilities are trained, and the contexts in which they compete.
+
+    Event 0 is no event: it is alone in context 0, and so is certain.
 
     `costs` and `events` have an entry a row, and two more that let -1 and -2 stand for no row.
     `contexts`, `base` (the supplied probability) and `stages` have an entry an event.

@@ -16,7 +16,7 @@ Advance = Callable[[float], None]
 
 
 class Problem(NamedTuple):
-    """What all runs share."""
+    """The cascade's choices and the data's lattices, which all runs of one training share."""
 
     choices: Choices
     blocks: Blocks

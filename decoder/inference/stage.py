@@ -19,7 +19,7 @@ from decoder.fst.machine import frozen
 from decoder.inference import carmel
 
 _EPSILON_NAMES = ("<eps>", "<epsilon>", "@0@", "@_EPSILON_SYMBOL_@")
-"""As Kaldi, OpenGrm, and HFST or foma write it."""
+"""The names that Kaldi, OpenGrm, and HFST or foma give to epsilon."""
 
 
 class Stage:

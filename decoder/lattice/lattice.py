@@ -46,7 +46,7 @@ class Lattice:
     frame_rate: float = 100.0
     stage: str = "word"
     partial: bool = False
-    """The search reached no final state."""
+    """Whether the search reached no final state."""
     offset: float = 0.0
     """Where frame 0 lies in the recording, in seconds."""
 
@@ -70,7 +70,7 @@ class Lattice:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The time from the first state to the last, in seconds."""
         return int(self.frames[-1] - self.frames[0]) / self.frame_rate
 
     @property

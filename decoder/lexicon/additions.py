@@ -27,7 +27,7 @@ class Additions(NamedTuple):
         return Additions(self.pronunciations + other.pronunciations, self.boosts + other.boosts)
 
     def words(self) -> list[str]:
-        """Those that must be recognizable."""
+        """The words that must be recognizable: those that are added, and those in boosted phrases."""
         boosted = (word for phrase, boost in self.boosts if boost for word in phrase)
         return list(
             {fold(word): word for word in [*boosted, *(p.word for p in self.pronunciations)]}.values()

@@ -18,13 +18,13 @@ class Lexicon:
     words: Symbols
     phones: tuple[str, ...]
     labels: np.ndarray
-    """The word of each pronunciation."""
+    """The label of each pronunciation's word."""
     costs: np.ndarray
     offsets: np.ndarray
     spellings: np.ndarray
 
     def placed(self) -> np.ndarray:
-        """`spellings` as the labels of placed phones."""
+        """The phones of `spellings`, as the labels of placed phones."""
         places = np.full(len(self.spellings), INSIDE)
         places[self.offsets[1:] - 1] = ENDS
         places[self.offsets[:-1]] = np.where(np.diff(self.offsets) == 1, SINGLE, BEGINS)
@@ -65,7 +65,7 @@ class Lexicon:
         return machine.replace(input_symbols=placed_phones(self.phones).symbols, output_symbols=self.words)
 
     def _homophone_numbers(self) -> np.ndarray:
-        """From 1 among pronunciations that are alike; 0 for the others."""
+        """A number from 1 for each of the pronunciations that are alike, and 0 for the others."""
         phones = self.spellings.tolist()
         spellings = [tuple(phones[a:b]) for a, b in zip(self.offsets[:-1], self.offsets[1:], strict=True)]
         totals, seen = Counter(spellings), Counter[tuple[int, ...]]()

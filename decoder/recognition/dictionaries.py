@@ -77,7 +77,7 @@ def ngram_words(model: str | None, lm: str | None) -> set[str]:
 
 
 def dictionary_for(given: Source, own: Source, encoding: str | None) -> Dictionary | None:
-    """That of the model or lexicon which the user has `given`, or else of the lattices' `own`, if any."""
+    """The dictionary of the model or lexicon that the user has `given`, or else of the lattices' `own`."""
     model, lexicon = given if any(given) else own
     if not model and not lexicon:
         return None

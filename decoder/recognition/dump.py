@@ -90,7 +90,7 @@ class StageWriter:
         return replace(piece, lattices=())
 
     def write(self, id: str, **known: Any) -> None:
-        """`known` is what `write_stages` takes about the utterance."""
+        """Write the utterance's folder. `known` is what `write_stages` takes about the utterance."""
         said = None if self._reference is None else self._reference.split()
         pieces = ([Lattice.load(one) if isinstance(one, Path) else one for one in own] for own in self._early)
         if said is not None and not self._dump.full and self._places != [self._final]:

@@ -55,7 +55,9 @@ class Wanted(NamedTuple):
 
 
 class Engine:
-    """What a `Recognizer` is inside. Corpus runs use it directly, and threads may share it.
+    """The recognizer's working parts, which `Recognizer` wraps.
+
+    Corpus runs use it directly, and threads may share it.
 
     Unless `attributes`, the last lattice does not tell M's share of its costs. Telling that needs all of M,
     which decoding does not.
@@ -104,7 +106,10 @@ class Engine:
 
     @one_blas_thread
     def decode(self, piece: Piece, wanted: Wanted, profile: Profile | None = None) -> Transcript:
-        """Without the speaker's `profile`, the piece is normalized and adapted on its own."""
+        """The transcript of one piece.
+
+        Without the speaker's `profile`, the piece is normalized and adapted on its own.
+        """
         samples, scorer = piece.samples, self._scorer_for(piece.samples, profile)
         decoded = self.pipeline.decode(
             lambda: scorer.piece_costs(piece), alternatives=self.needs_lattice(wanted)
@@ -118,7 +123,10 @@ class Engine:
         return replace(found, partial=True) if runs_to_the_end and self.reader.ends_loud(samples) else found
 
     def believed(self, transcript: Transcript, samples: np.ndarray, start: float) -> Transcript:
-        """Without rejected or imagined words. `samples` begin `start` seconds into the recording."""
+        """The transcript without rejected or imagined words.
+
+        `samples` begin `start` seconds into the recording.
+        """
         if self.settings.ignore_steady and isinstance(self.reader, AudioReader):
             transcript = without_steady_words(transcript, samples, self.reader.audio_rate, start)
         return replace(transcript, words=()) if transcript.rejected else transcript

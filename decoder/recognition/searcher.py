@@ -39,7 +39,7 @@ class Searcher:
         self.absent: list[str] = []
         """The terms that no word lattice has, and that could not be looked for by their sound."""
         self.sounded: list[str] = []
-        """Those that were, each with its likeliest phones."""
+        """The terms that were searched by sound, each with its likeliest phones."""
 
     def find(self, term: str) -> Iterator[Hit]:
         """The term's hits, in the order of the utterances and then of time."""
@@ -78,7 +78,10 @@ class Searcher:
         ]
 
     def _is_in_vocabulary(self, folded: str) -> bool:
-        """If the recognizer could have written a word and never did, a like sound is seldom that word."""
+        """Whether the recognizer could have written the word.
+
+        If it could have and never did, a like sound is seldom that word.
+        """
         words, dictionary = self._vocabulary
         return folded in words and (dictionary is None or bool(dictionary.find(folded)))
 

@@ -11,13 +11,19 @@ from decoder.lattice.algorithms.words import with_words
 from decoder.recognition.transcript import Transcript
 
 MARGIN = 0.25
-"""Seconds on each side of some words that are judged with them. A short word alone may be a steady vowel."""
+"""The seconds on each side of some words that are judged with them.
+
+A short word alone may be a steady vowel.
+"""
 _GAP = 0.1  # Words that are closer than this many seconds are judged together.
 _OWN_POWER = 0.25  # Words that have less than this share of their surroundings' power are next to the sound.
 
 
 def without_steady_words(transcript: Transcript, samples: np.ndarray, rate: int, start: float) -> Transcript:
-    """`samples` begin `start` seconds into the recording. Lattices are left as they are."""
+    """The transcript without the words whose audio is a tone or even noise.
+
+    `samples` begin `start` seconds into the recording. Lattices are left as they are.
+    """
 
     def part(first: float, last: float) -> np.ndarray:
         return samples[max(round((first - start) * rate), 0) : max(round((last - start) * rate), 1)]

@@ -13,7 +13,10 @@ _SAMPLE = 100  # So many lines tell the format.
 _CONLLU = re.compile(r"\d+(\t[^\t]*){8}\t[^\t]*[_=][^\t]*\s*|1 +(\S+ +){5}\d+ +[a-z:]+ +\S+ +\S+\s*")
 _WORD_AND_TAG = re.compile(r"\S+( \d+)?( [A-Za-z][!-~]*+)++")
 _TAGGED = re.compile(r"(?:\[(?![/_]))?(.+?)(?:/[A-Za-z][\w+-]*(?:\]/?\w*)?|_[A-Z]+)", re.ASCII)
-"""`word/n` or `word_NN`. The People's Daily corpus also brackets phrases: `[word/n word/n]nt`."""
+"""A tagged word, such as `word/n` or `word_NN`.
+
+The People's Daily corpus also brackets phrases: `[word/n word/n]nt`.
+"""
 _PARAGRAPH_ID = re.compile(r"^\s*\d{8}-\d\d-\d{3}-\d{3}(/m)?(?!\S)")
 _REMEDY = "put spaces between the words"
 

@@ -31,7 +31,7 @@ _CHOICE = 1.0  # The cost of going on to a part that may be left out.
 
 
 def numbers(model: Model, alphabet: Alphabet) -> Machine:
-    """Such as 12, 3.14, 16,250, 96%, 第18 and 1.3万多."""
+    """The machine for numbers in digits, such as 12, 3.14, 16,250, 96%, 第18 and 1.3万多."""
     sketch, digits, cost = Sketch(alphabet), alphabet.of_kind(DIGIT), model.cost(model.rates["number"])
     sketch.read("start", "whole", digits, cost)
     sketch.read("start", "ordinal", "第", cost + _CHOICE)

@@ -25,7 +25,7 @@ class Segmenter(Analyzer):
     """
 
     def __init__(self, model: Callable[[], Model], stored: store.Stored | None = None) -> None:
-        """Counts take seconds to read, and a `stored` machine needs none, so they come as a function."""
+        """`model` is a function, since its counts are slow to read and a `stored` machine needs none."""
         super().__init__(lambda: stored or _built(model))
         self._model = model
 
@@ -96,5 +96,5 @@ def _listed(paths: StrPath | Iterable[StrPath]) -> list[StrPath]:
 
 
 def _is_stream(path: StrPath | None) -> bool:
-    """A pipe can be read only once, so it cannot be looked up in the cache first."""
+    """Whether the path is a pipe, which can be read only once and so cannot be looked up in a cache."""
     return path is not None and (str(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device())

@@ -39,7 +39,7 @@ class Listed(NamedTuple):
 
 
 def vosk_models() -> list[Listed]:
-    """Its models for recognition. It has others, for telling speakers apart and for synthesis."""
+    """The models for recognition in Vosk's catalogue, which has others for speakers and for synthesis."""
     address = _address("DECODER_VOSK_CATALOGUE")
     try:
         return [
@@ -115,7 +115,7 @@ def _archive_of(wanted: str, checksum: str | None) -> Remote:
 
 
 def _get_repository(name: str, draft: Path) -> None:
-    """Of a repository's many copies of a network, only the one that would be run is fetched."""
+    """Download a repository's model. Of its many copies of a network, only the one to be run is fetched."""
     from decoder.sources.hub import Repository  # Its client is slow to import.
 
     if len(parts := name.split("/")) != 2 or not all(map(_NAME.fullmatch, parts)):

@@ -103,7 +103,10 @@ def save_settings(name: StrPath, changes: Mapping[str, float]) -> None:
 
 
 def _named_file(root: Path, name: str, kind: str) -> Path:
-    """A ready model's name stands for its lexicon or its n-gram, unless the folder has such a file."""
+    """The path of a file that `model.toml` names.
+
+    A ready model's name stands for its lexicon or its n-gram, unless the folder has such a file.
+    """
     is_borrowed = kind in ("lexicon", "lm") and name in ready_models() and not (root / name).is_file()
     return find_file(name, kind) if is_borrowed else root / name
 

@@ -57,7 +57,7 @@ class LoadOptions:
                 raise OptionError(f"--{name.replace('_', '-')} {reason}")
 
     def absolute(self) -> "LoadOptions":
-        """The same, for a process that has another working folder."""
+        """The options with absolute paths, for a process that has another working folder."""
         paths: dict[str, Any] = {
             name: Path(value).absolute()
             for name in _PATHS
@@ -67,5 +67,5 @@ class LoadOptions:
         return replace(self, **paths)
 
     def encoding_of(self, given: StrPath | None) -> str | None:
-        """`encoding` is for the user's files. A model's own are UTF-8."""
+        """The encoding of a file: `encoding` for the user's, and None for a model's own in UTF-8."""
         return None if given is None or given in ready_models() else self.encoding

@@ -67,7 +67,7 @@ class Scorer(ABC):
     overlap = 0
     """How many samples on each side of a piece `piece_costs` is to be given."""
     uses: frozenset[str] = frozenset()
-    """Which of the special settings have an effect on it."""
+    """The names of the special settings that have an effect on this scorer."""
     adapts = False
     """Whether it has a `profile` and a `for_speaker` of its own."""
 
@@ -94,7 +94,10 @@ class Scorer(ABC):
         return AudioReader(int(self.sample_rate), self.hop, self.bandwidth, self.overlap)
 
     def piece_costs(self, piece: Piece) -> Iterable[np.ndarray]:
-        """As `costs`, for a scorer that also listens to what lies before and after the piece."""
+        """The costs of one piece, as from `costs`.
+
+        A scorer that also listens to what lies before and after the piece overrides this.
+        """
         return self.costs(piece.samples)
 
     def matrix(self, samples: np.ndarray, *neighbours: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ class Endpoints(NamedTuple):
     pause: float = 0.35
     """The time without a word that ends a phrase."""
     unfinished_pause: float = 2.0
-    """The same, where the grammar expects more."""
+    """The time without a word that ends a phrase, where the grammar expects more."""
     idle: float = 5.0
     """With no word at all for so long the search starts afresh, so that a silent room costs no memory."""
     long_phrase: float = 20.0
@@ -49,7 +49,10 @@ class Endpoints(NamedTuple):
 
 
 class Source(ABC):
-    """Most sources build on `HmmSource` or `CtcSource`, and add only their `scorer`."""
+    """A loaded acoustic model, which gives O and the machines that read it.
+
+    Most sources build on `HmmSource` or `CtcSource`, and add only their `scorer`.
+    """
 
     defaults: Settings = Settings()
     """The settings before those of `model.toml`, the preset's and the user's are applied.
@@ -67,7 +70,7 @@ class Source(ABC):
 
     @abstractmethod
     def scorer(self, settings: Settings) -> Scorer:
-        """O."""
+        """The scorer that turns samples into each frame's costs, which are the machine O."""
 
     @abstractmethod
     def cascade(

@@ -9,7 +9,10 @@ def _table(text: str) -> dict[str, Reading]:
 
 
 def _counted(text: str) -> dict[str, tuple[Reading, Reading]]:
-    """The singular and the plural. A star marks where the plural has an s, and a slash parts two forms."""
+    """A table of each abbreviation's singular and plural readings.
+
+    In `text`, a star marks where the plural has an s, and a slash parts two forms.
+    """
     table: dict[str, tuple[Reading, Reading]] = {}
     for entry in text.split(";"):
         names, readings = entry.strip().split("=")
@@ -30,7 +33,7 @@ ALWAYS = _table(
     p.m=p m|in the afternoon|in the evening; w/o=without; feb=february; aug=august; sept=september;
     oct=october; nov=november; dec=december"""
 )
-"""These are no words of their own, so they need no full stop."""
+"""The abbreviations that are no words of their own, and so need no full stop."""
 
 DOTTED = _table(
     """ms=miz; prof=professor; rev=reverend; gen=general; col=colonel; maj=major; gov=governor; sen=senator;
@@ -41,7 +44,7 @@ DOTTED = _table(
     sep=september; mon=monday; tue,tues=tuesday; thu,thur,thurs=thursday; fri=friday; v=versus"""
 )
 ALSO_WORDS = _table("mar=march; sat=saturday; sun=sunday; wed=wednesday; min=minimum; max=maximum")
-"""With a full stop these are more often a word that ends a sentence."""
+"""The abbreviations that are also words. With a full stop they are more often a word that ends a sentence."""
 
 BEFORE_NUMBERS = _table(
     """no=number; nos=numbers; p=page; pp=pages; vol=volume; ch,chap=chapter; fig=figure; sec=section;
@@ -62,7 +65,7 @@ UNITS = _counted(
 CURRENCIES = _counted("$=dollar*|buck*; £=pound*|quid; €=euro*; ¥=yen|yuan; ₹=rupee*; ₩=won; ₽=ruble*")
 CHANGE = _counted("$,€=cent*; £=penny/pence|p")
 AMOUNTS = _table("k=thousand|k|grand; m,mn=million; b,bn=billion; t,tn=trillion")
-"""As in `$5m`."""
+"""The letters that scale an amount, as in `$5m`."""
 
 SIGNS = _table(
     """&=and; +=plus|and; @=at; %=percent; #=number|hash|hashtag|pound; ×=times|by; ÷=divided by; §=section;
@@ -72,4 +75,4 @@ SAID = "".join([*SIGNS, *CURRENCIES, "¢"])
 """The symbols that are said, and so are no punctuation."""
 
 JOINERS = _table(".=|dot|point; /=|slash|or|per; _=|underscore")
-"""Between the parts of a word, as in an address on the web."""
+"""The signs that stand between the parts of a word, as in an address on the web."""

@@ -19,12 +19,12 @@ def is_note(word: str) -> bool:
 
 
 def with_sets_spaced(text: str) -> str:
-    """With spaces around the braces and slashes of each set of `ALTERNATIVES`."""
+    """The text with spaces around the braces and slashes of each set of `ALTERNATIVES`."""
     return ALTERNATIVES.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text)
 
 
 def trimmed(word: str, keeping: str = "") -> str:
-    """Without the punctuation and symbols at its ends, except for those in `keeping`."""
+    """The word without the punctuation and symbols at its ends, except for those in `keeping`."""
     if word.isalnum():
         return word
     inner = [place for place, character in enumerate(word) if is_letter(character) or character in keeping]
@@ -32,7 +32,7 @@ def trimmed(word: str, keeping: str = "") -> str:
 
 
 def visible(word: str) -> str:
-    """Without soft hyphens, direction marks and the other characters that only guide the display."""
+    """The word without soft hyphens, direction marks and other characters that only guide the display."""
     return word if word.isascii() else "".join(c for c in word if unicodedata.category(c) != "Cf")
 
 

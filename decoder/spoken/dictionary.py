@@ -145,7 +145,10 @@ class Spellings(Dictionary):
         self._spell = spell
 
     def find(self, word: str) -> list[Pronunciation]:
-        """Such a model may tell cases apart, and may write punctuation."""
+        """The word's spellings in the model's units.
+
+        The model may tell cases apart, and may write punctuation.
+        """
         if is_note(word):
             return []
         return [

@@ -94,7 +94,7 @@ def _spelled(letters: str) -> str:
 
 
 def _plain(word: str) -> str:
-    """In lower case and plain characters, without the punctuation that is not said."""
+    """The word in lower case and plain characters, without the punctuation that is not said."""
     if word.isascii() and word.isalpha():
         return word.lower()
     spaced = "".join(
@@ -123,7 +123,7 @@ def _abbreviation(word: str, text: str, after: str) -> Reading | None:
 
 
 def _roman(word: str, before: str) -> Reading | None:
-    """Only after a name or a heading, as in `Henry VIII` and `CHAPTER IV`."""
+    """The readings of a Roman numeral after a name or a heading, as in `Henry VIII` and `CHAPTER IV`."""
     heading = before.lower() in _HEADINGS
     if not _ROMAN.fullmatch(word) or not (heading or (before.istitle() and before.isalpha() and word != "I")):
         return None
@@ -207,7 +207,7 @@ def _time(found: re.Match[str]) -> Reading:
 
 
 def _date(found: re.Match[str]) -> Reading:
-    """Month and day in either order, where both could be meant."""
+    """The readings of a date, with its month and day in either order where both could be meant."""
     first, second, year = int(found["first"]), int(found["second"]), whole(found["year"])
     ways: list[Reading] = []
     for month, day in (first, second), (second, first):
@@ -237,7 +237,7 @@ def _ratio(found: re.Match[str]) -> Reading:
 
 
 def _letters(found: re.Match[str]) -> Reading:
-    """A few letters next to a digit are most often spelled out, as in `mp3`."""
+    """The readings of a run of letters. A few next to a digit are most often spelled out, as in `mp3`."""
     word = found[0].strip("'")
     if not word.isalpha() or len(word) > 3:
         return word
@@ -277,7 +277,7 @@ _RULES: list[tuple[str, Callable[[re.Match[str]], Reading]]] = [
 
 @cache
 def _patterns() -> list[tuple[re.Pattern[str], Callable[[re.Match[str]], Reading]]]:
-    """They are compiled on first use, since most runs read no numerals."""
+    """The rules with their patterns, which are compiled on first use since most runs read no numerals."""
     return [(re.compile(pattern), read) for pattern, read in _RULES]
 
 

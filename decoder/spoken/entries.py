@@ -14,7 +14,9 @@ from decoder.lexicon import Pronunciation
 
 
 class CachedEntries:
-    """`read` is called only if nothing is kept under `key`, which is a digest of what it reads.
+    """A lexicon's entries, kept in the cache so that a word is found at once.
+
+    `read` is called only if nothing is kept under `key`, which is a digest of what it reads.
 
     Entries are kept as a JSON list for each checksum of a folded spelling, in the order of the checksums.
     """

@@ -120,7 +120,10 @@ def _trained(entries: list[Entry], longest: int, usual: float) -> dict[Graphone,
 
 
 def _cascade(costs: dict[Graphone, float]) -> Cascade:
-    """From letters to sounds, with an arc for each of `costs` in their order, and from sounds to phones."""
+    """The cascade from letters to sounds to phones.
+
+    Its first machine has an arc for each of `costs`, in their order.
+    """
     letters, sounds = (_table(graphone[side] for graphone in costs) for side in (0, 1))
     phones = _table(phone for sound in sounds for phone in sound)
     choices = [(0, 0, letters[letter], sounds[sound], cost) for (letter, sound), cost in costs.items()]

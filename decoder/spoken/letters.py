@@ -89,12 +89,12 @@ class LetterToSound:
 
 
 def _letters(word: str) -> str:
-    """Accents are letters of their own, and so are the parts of a Korean syllable."""
+    """The word's letters. Accents are letters of their own, and so are the parts of a Korean syllable."""
     return unicodedata.normalize("NFD", fold(word))
 
 
 def _within(letters: str, known: dict[str, list[int]]) -> str:
-    """Without the accents and punctuation that the model has not met."""
+    """The letters without the accents and punctuation that the model has not met."""
     forms = (letter if letter in known else unaccented(letter) for letter in letters)
     return "".join(letter for letter in "".join(forms) if letter in known or letter.isalnum())
 
@@ -106,7 +106,10 @@ def _entries(pronunciations: Iterable[Pronunciation]) -> list[tuple[str, tuple[s
 
 
 def _load(read: Callable[[], Iterable[Pronunciation]], key: str | None) -> _Model:
-    """Lexicons with the same entries share a model, so a `key` leads only to the digest of those."""
+    """Open the model from the cache, or train it.
+
+    Lexicons with the same entries share a model, so a `key` leads only to the digest of those.
+    """
     entries = cache(lambda: _entries(read()))
     code = [file_digest(Path(__file__).with_stem(name)) for name in ("letters", "graphones")]
 

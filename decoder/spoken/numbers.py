@@ -26,7 +26,10 @@ _OH = either("oh", "zero")
 
 
 def cardinal(number: int, *, leading: bool = True) -> Reading:
-    """As an amount. A `leading` one before a scale may be `a`, or left to the text, as in `the 100 days`."""
+    """The number read as an amount.
+
+    A `leading` one before a scale may be `a`, or left to the text, as in `the 100 days`.
+    """
     if number < 20:
         return SMALL[number]
     if number < 100:
@@ -54,7 +57,7 @@ def ordinal(number: int) -> Reading:
 
 
 def plural(reading: Reading) -> Reading:
-    """As in `the nineteen nineties`."""
+    """The reading with its last word in the plural, as in `the nineteen nineties`."""
     return _with_last_word(
         reading, lambda w: f"{w[:-1]}ies" if w[-1] == "y" else w + "e" * (w == "six") + "s"
     )
@@ -84,19 +87,22 @@ def digit_by_digit(digits: str) -> Reading:
 
 
 def two_digits(digits: str) -> Reading:
-    """As the minutes of a time or the end of a year are said."""
+    """Two digits read as the minutes of a time or the end of a year are."""
     return cardinal(int(digits)) if int(digits) > 9 else (_OH, SMALL[int(digits)] if int(digits) else _OH)
 
 
 def in_pairs(digits: str) -> Reading:
-    """As years and rooms are said: `nineteen ninety nine`, `three seventy five`, `nineteen hundred`."""
+    """The digits read in pairs, as years and rooms are.
+
+    Examples are `nineteen ninety nine`, `three seventy five` and `nineteen hundred`.
+    """
     head, tail = digits[:-2], digits[-2:]
     start = two_digits(head) if len(head) == 2 else SMALL[int(head)]
     return start, two_digits(tail) if int(tail) else "hundred"
 
 
 def code(digits: str) -> Reading:
-    """As a group of a telephone number is said."""
+    """The digits read as a group of a telephone number is."""
     amount = cardinal(int(digits)) if len(digits) <= 4 and int(digits[0]) else None
     return either(digit_by_digit(digits), in_pairs(digits) if len(digits) in (3, 4) else None, amount)
 

@@ -18,7 +18,7 @@ _ASIDE_COST, _LABEL_COST = 2.0, 10.0  # For saying them, so that they are not la
 class Script:
     tokens: Sequence[Token]
     readings: Sequence[Reading]
-    """One for each token. A token that cannot be pronounced is its own reading."""
+    """The reading of each token. A token that cannot be pronounced is its own reading."""
     guessed: Sequence[str] = ()
     """The written words that are pronounced by rule, wholly or in part."""
     unpronounceable: Sequence[str] = ()

@@ -26,7 +26,7 @@ class Cue(NamedTuple):
     """A subtitle."""
 
     text: str
-    """With its markup and line breaks."""
+    """The cue's text, with its markup and line breaks."""
     start: float
     end: float
     line: int

@@ -10,7 +10,7 @@ from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import is_letter, trimmed
 
 UNKNOWN_MARKS = ("<unk>", "[unk]")
-"""These stand for speech whose words are not given."""
+"""The marks that stand for speech whose words are not given."""
 
 _NOTE = re.compile(
     r"\[(?:[^\[\]\n]|\n(?!\n)){0,300}\](?![^\W\d_]{2})|\{[^{}\n]{0,300}\}|</?[^\W\d][^<>\n]{0,300}>|\+\+\w+\+\+"
@@ -41,7 +41,7 @@ class Token(NamedTuple):
     aside: int = 0
     """Neighbours that have the same number above 0 may all be left unsaid, as words in parentheses may."""
     label: bool = False
-    """It is in an aside that is seldom said: a speaker's name in capitals, or a timestamp."""
+    """Whether the word is in an aside that is seldom said: a speaker's name in capitals, or a timestamp."""
 
 
 def tokens_of(text: str, is_word: Callable[[str], object] = lambda _: False) -> list[Token]:

@@ -30,7 +30,10 @@ def monophone_states(model: GaussianModel) -> np.ndarray:
 
 
 def contexts_of(model: GaussianModel, roots: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """From each frame's monophone state and rank. Silence and noises have no context."""
+    """Each frame's state in context, from its monophone state and rank.
+
+    Silence and noises have no context.
+    """
     phones, starts = roots[ranks > 0] // HMM_STATES, ranks[ranks > 0]
     begins, ends = starts == STARTS_WORD, np.append(starts[1:] != STARTS_PHONE, True)
     places = np.where(begins, np.where(ends, SINGLE, BEGINS), np.where(ends, ENDS, INSIDE))

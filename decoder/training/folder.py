@@ -30,14 +30,17 @@ _PROGRESS = ("adaptations", "frames", "likelihood")
 
 
 class Folder:
-    """`key` is a digest of all that the model depends on."""
+    """The folder of one training. `key` is a digest of all that the model depends on."""
 
     def __init__(self, path: Path, key: str) -> None:
         self.path, self._key = path, key
         self.work = path / UNFINISHED / key
 
     def is_finished(self) -> bool:
-        """Raises an error if training would overwrite anything that is not its own."""
+        """Whether the folder holds this very model.
+
+        Raises an error if training would overwrite anything that is not its own.
+        """
         with suppress(InputError, tomllib.TOMLDecodeError, RecursionError):
             if tomllib.loads(read_text(self.path / "model.toml")).get("trained_from") == self._key:
                 self.clear_work()
@@ -85,7 +88,10 @@ class Folder:
     def write_model(
         self, model: GaussianModel | NeuralModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
     ) -> None:
-        """A model `inside` the folder shares its lexicon and its `lm`. The description comes last."""
+        """Write a model's files, with its description last.
+
+        A model `inside` the folder shares its lexicon and its `lm`.
+        """
         description: dict[str, Any] = {"format": FORMAT, "trained_from": self._key}
         if isinstance(model, NeuralModel):
             write_neural(self.path / inside / "acoustic.bin", model)

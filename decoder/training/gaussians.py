@@ -42,7 +42,10 @@ def flat_mixtures(states: int, dimensions: int) -> Mixtures:
 
 
 def estimate_mixtures(totals: np.ndarray, size: int, random: np.random.Generator) -> Mixtures:
-    """From (states, Gaussians, moments), with the heaviest Gaussians split until a state has `size`."""
+    """Estimate mixtures from totals shaped (states, Gaussians, moments).
+
+    The heaviest Gaussians are split until a state has `size`.
+    """
     counts = totals[:, :, 0]
     centre, spread = _mean_and_variance(totals.sum(axis=(0, 1)))
     spread = np.maximum(spread, 1e-4)

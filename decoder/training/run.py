@@ -55,7 +55,7 @@ class Trained:
     left_out: dict[str, str]
     """The IDs of the utterances that the model learned nothing from, and why."""
     failed: tuple[str, ...]
-    """Those of them whose audio could not be read."""
+    """The IDs of the utterances that were left out because their audio could not be read."""
     missing_words: dict[str, int]
     """The words of the transcripts that the lexicon lacks, and how often each occurs."""
 
@@ -223,7 +223,7 @@ def _phones(
 
 
 def _sample_rate(utterances: Sequence[Utterance]) -> int:
-    """That of a typical recording, but no more than speech needs."""
+    """The sample rate of a typical recording, but no more than speech needs."""
     rates = []
     for utterance in utterances[:: 1 + len(utterances) // 25]:
         with suppress(DecoderError), utterance.open() as recording:
@@ -250,7 +250,7 @@ def _corpus_digest(utterances: Sequence[Utterance], jobs: int) -> str:
 def _write_lm(
     folder: Folder, given: Path | None, encoding: str | None, sentences: Iterable[list[str]]
 ) -> tuple[str, int]:
-    """Returns the file's name, and how many words it has."""
+    """Write the model's n-gram, and return the file's name and how many words it has."""
     model = train_ngram(sentences) if given is None else read_ngram(given, encoding=encoding)
     if given is None or not _is_binary(given):
         model.write(folder.path / "lm.arpa")

@@ -84,7 +84,7 @@ def first_model(phones: list[str], silence: int, noises: tuple[int, ...], rate: 
 
 
 def _slopes() -> np.ndarray:
-    """From nine spliced frames to the middle one's cepstra, their slopes, and the slopes' slopes."""
+    """The map from nine spliced frames to the middle one's cepstra, their slopes, and the slopes' slopes."""
     slope = np.arange(-2, 3) / 10
     windows = np.pad([1], 4), np.pad(slope, 2), np.convolve(slope, slope)
     return np.kron(np.stack(windows), np.eye(FrontEnd.num_cepstra))

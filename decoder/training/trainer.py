@@ -45,13 +45,13 @@ class Trainer:
     dictionary: Dictionary
     jobs: int
     model: GaussianModel
-    """From here down is all that a checkpoint holds."""
+    """The model so far. This field and those after it are all that a checkpoint holds."""
     adaptations: int = 0
     """How many times the speakers' transforms have been estimated."""
     frames: int = 0
-    """Those aligned."""
+    """The number of frames that were aligned."""
     likelihood: float = 0.0
-    """Its logarithm for each frame, before the latest estimate."""
+    """The mean log-likelihood of a frame, before the latest estimate."""
 
     def __post_init__(self) -> None:
         self.random, self.title = np.random.default_rng(0), "Training"
@@ -258,7 +258,10 @@ class Trainer:
         self.model = replace(self.model, front_end=front_end, mixtures=self._mixtures(1, front_end))
 
     def _mixtures(self, size: int, unadapted: FrontEnd | None = None) -> Mixtures:
-        """With a front end, the Gaussians keep their frames, but are fitted to its view of them."""
+        """Estimate mixtures from the alignment.
+
+        With a front end, the Gaussians keep their frames, but are fitted to its view of them.
+        """
         selector = Selector(self.model.mixtures)
 
         def gather(batch: Batch) -> tuple[np.ndarray, np.ndarray, float] | None:

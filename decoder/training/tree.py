@@ -14,7 +14,7 @@ import numpy as np
 from decoder.acoustic.alphabet import POSITIONS
 
 FEWEST_FRAMES = 80
-"""In a leaf."""
+"""The fewest frames in a leaf of the tree."""
 _LEAST_GAIN = 100.0  # In log-likelihood.
 _VARIANCE_FLOOR = 0.01
 
@@ -77,7 +77,7 @@ def tie_states(contexts: np.ndarray, totals: np.ndarray, shape: tuple[int, ...],
 
 
 def distinct_hmms(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From `tie_states`' table, an acoustic model's `tying`, `states` and `topologies`."""
+    """An acoustic model's `tying`, `states` and `topologies`, from the table that `tie_states` gives."""
     tying = np.empty(table.shape[:-1], np.int32)
     states: list[np.ndarray] = []
     topologies: list[int] = []
@@ -140,7 +140,7 @@ def _gains(totals: np.ndarray, answers: np.ndarray, questions: np.ndarray, floor
 
 
 def _likelihood(totals: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Of frames under their own Gaussian, less a constant for each frame."""
+    """The log-likelihood of frames under their own Gaussian, less a constant for each frame."""
     averages = totals[..., 1:] / np.maximum(totals[..., :1], 1e-9)
     means, squares = averages[..., : len(floor)], averages[..., len(floor) :]
     return -0.5 * totals[..., 0] * np.log(np.maximum(squares - means**2, floor)).sum(axis=-1)

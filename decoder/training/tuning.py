@@ -53,7 +53,9 @@ class Tuning:
 
     @property
     def _best(self) -> tuple[int, int]:
-        """A pair is judged with its neighbours, since a lone dip is luck.
+        """The row and column of the best pair.
+
+        A pair is judged with its neighbours, since a lone dip is luck.
 
         Of those about as good as the best, the nearest to the middle wins. The lattices were made there,
         and far from it they lack the rivals that a new search would meet.

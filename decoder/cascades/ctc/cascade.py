@@ -47,7 +47,9 @@ _BARE_START = 0.1  # The cost of starting a word with a byte-level piece that ha
 
 
 class CtcCascade(DecodingCascade):
-    """Without `pronunciations` words are spelled in the tokens. Without `language` any word may follow any.
+    """The cascade for the scores of a CTC model.
+
+    Without `pronunciations` words are spelled in the tokens. Without `language` any word may follow any.
 
     With neither, every word is spelled out for free, and the best path is the best token string.
     """
@@ -186,7 +188,7 @@ class CtcCascade(DecodingCascade):
 
     @cached_property
     def _entries(self) -> list[Pronunciation]:
-        """The lexicon's, less the gap that those for wav2letter and torchaudio end each word with."""
+        """The lexicon's entries, less the gap that ends each word in wav2letter's and torchaudio's."""
         gap = None if self.tokens.gap is None else self.tokens.names[self.tokens.gap]
         return [
             entry._replace(phones=entry.phones[:-1]) if gap in entry.phones[1:][-1:] else entry

@@ -43,7 +43,7 @@ class UnknownWords:
 
     @cached_property
     def _in_case(self) -> Callable[[str], str]:
-        """The case of the other words."""
+        """The function that puts a spelled-out word in the letter case of the other words."""
         text = "".join(self._words.names[SPELLED + 1 :])
         return str.lower if text.islower() else str.upper if text.isupper() else str
 

@@ -80,7 +80,10 @@ def _channels(utterance: Utterance, count: int) -> Iterator[Utterance]:
 
 
 def _count_channels(utterance: Utterance) -> int:
-    """It is 1 for audio that cannot be read, which is reported when its turn comes."""
+    """The number of channels.
+
+    It is 1 for audio that cannot be read, which is reported when its turn comes.
+    """
     try:
         with replace(utterance, start=0.0, end=0.01).open() as recording:
             return next((block.shape[1] for block in recording.source), 1)

@@ -16,7 +16,10 @@ _NO_ARCHIVES = "is in an archive; for scores give --tokens or --graph, and for a
 
 
 def read_kaldi(listing: Path, encoding: str | None, allow_commands: bool) -> list[Utterance]:
-    """`listing` is a `wav.scp`. Under another name it stands alone, without the files beside it."""
+    """The utterances of a Kaldi data folder, whose `wav.scp` is `listing`.
+
+    Under another name the listing stands alone, without the files beside it.
+    """
     recordings = _recordings(listing, encoding, allow_commands)
     refused = [entry for entry in recordings.values() if isinstance(entry, Faulty) and entry.fault == REFUSED]
     if refused and len(refused) == len(recordings):

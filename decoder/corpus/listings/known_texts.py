@@ -44,7 +44,7 @@ def with_texts(
 
 
 def text_of(utterance: Utterance, encoding: str | None) -> str:
-    """Its own, or that of the file beside its audio."""
+    """The utterance's own transcript, or else the text of the file beside its audio."""
     if utterance.text is not None:
         return utterance.text
     if beside := text_beside(utterance):

@@ -84,7 +84,10 @@ class _Manifest:
             yield segment(whole, entry["id"], cut["start"] + entry["start"], entry["duration"], entry)
 
     def _source(self, recording: Entry, channel: int | list[int] | None) -> Utterance:
-        """Those channels, or all, as one utterance. Resampling is the one transform that changes no time."""
+        """The wanted channels of a recording, or all, as one utterance.
+
+        Resampling is the one transform that is allowed, since it changes no time.
+        """
         if any(transform["name"] != "Resample" for transform in recording.get("transforms") or ()):
             raise _Unusable("the recording has transforms; save its audio with Lhotse first")
         sources = {number: source for source in recording["sources"][::-1] for number in source["channels"]}

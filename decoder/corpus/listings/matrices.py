@@ -39,7 +39,7 @@ class Scored(Utterance):
         raise InputError(self.audio, "holds scores, not audio; give the recordings")
 
     def _duration(self) -> float:
-        """A matrix is never cut into pieces."""
+        """Zero, since a matrix is never cut into pieces."""
         return 0.0
 
     def _part(self, matrix: Matrix) -> Matrix:
@@ -56,7 +56,10 @@ class Scored(Utterance):
 
 
 def read_matrices(path: Path, encoding: str | None) -> list[Utterance]:
-    """Their transcripts are those in a Kaldi `text` file that lies in the folder, or beside the file."""
+    """An utterance for each score matrix in a file or a folder.
+
+    Their transcripts are those in a Kaldi `text` file that lies in the folder, or beside the file.
+    """
     utterances = _entries(path, encoding)
     if (text := kaldi_file(path if path.is_dir() else path.parent, "text")) is None:
         return utterances
@@ -76,7 +79,10 @@ def _entries(path: Path, encoding: str | None) -> list[Utterance]:
 
 
 def _held(path: Path) -> list[Utterance]:
-    """A file that cannot be used gives one utterance, which fails in its turn."""
+    """An utterance for each matrix in a file.
+
+    A file that cannot be used gives one utterance, which fails in its turn.
+    """
     try:
         places = [(None, None)] if path.suffix.lower() == ".npy" else list_matrices(path)
     except InputError as error:

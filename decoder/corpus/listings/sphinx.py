@@ -21,7 +21,7 @@ class _Entry(NamedTuple):
 
 
 def is_fileids(path: Path) -> bool:
-    """Sphinx's decoders call the same list a control file."""
+    """Whether the file is named like Sphinx's list of recordings, which its decoders call a control file."""
     return path.name.lower().rpartition(".")[2] in ("fileids", "ctl")
 
 
@@ -55,7 +55,7 @@ def read_sphinx(fileids: Path, encoding: str | None) -> list[Utterance]:
 
 
 def _entry(line: str) -> _Entry:
-    """An end of -1 is that of the file."""
+    """Parse one line of the list. An end frame of -1 stands for the end of the file."""
     if not (found := _SEGMENT.fullmatch(line)):
         return _Entry(line, line)
     file, first, end, name = found.groups()

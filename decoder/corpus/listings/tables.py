@@ -78,7 +78,10 @@ def read_table(path: Path, lines: list[Line]) -> list[Utterance]:
 
 
 def utterance_of(row: Row, listing: Path) -> Utterance:
-    """Without a start, a duration only describes the file, and is often rounded."""
+    """The utterance that a row describes.
+
+    Without a start, a duration only describes the file, and is often rounded.
+    """
     name = _cell(row, AUDIO_COLUMNS)
     audio = _audio(name["path"] if isinstance(name, dict) else name, listing)
     whole, id = Utterance(as_id(audio.stem), audio), _cell(row, _ID)
@@ -128,7 +131,10 @@ def _rows(path: Path, lines: list[Line], separator: str) -> Iterator[tuple[int, 
 
 
 def _audio(name: str, listing: Path) -> Path:
-    """Common Voice keeps its audio in `clips`, and its first releases leave the ending out."""
+    """The path of the audio that a row names.
+
+    Common Voice keeps its audio in `clips`, and its first releases leave the ending out.
+    """
     clips = (listing.parent / "clips" / each for each in (name, f"{name}.mp3"))
     found = locate(name, listing)
     if not os.access(found, os.F_OK) and "\\" in name:  # The table was written on Windows.
@@ -141,5 +147,5 @@ def _cell(row: Row, names: tuple[str, ...] | list[str]) -> Any:
 
 
 def _number(cell: Any) -> float | None:
-    """A spreadsheet may write a decimal comma."""
+    """The number in a cell, in which a spreadsheet may have written a decimal comma."""
     return None if cell is None else float(cell.replace(",", ".") if isinstance(cell, str) else cell)

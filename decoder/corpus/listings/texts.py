@@ -51,7 +51,7 @@ def text_entries(path: StrPath, lines: list[Line]) -> Iterator[tuple[int, str, s
 
 
 def text_format(path: StrPath, lines: list[Line]) -> str:
-    """`json`, `trn`, or `text` for Kaldi's."""
+    """The format of these transcripts: `json`, `trn`, or `text` for Kaldi's."""
     return "json" if lines and _JSON.match(lines[0][1]) else "trn" if _is_trn(path, lines) else "text"
 
 

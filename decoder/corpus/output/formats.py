@@ -26,12 +26,12 @@ def text_line(id: str, text: str) -> str:
 
 
 def trn_line(id: str, text: str) -> str:
-    """sclite takes the ID from the last opening parenthesis, so it can hold none."""
+    """A line of a trn file. The ID can hold no parenthesis, since sclite takes it from the last one."""
     return f"{text} ({id.replace('(', '_').replace(')', '_')})\n"
 
 
 def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
-    """`extra` adds keys. A number that is unknown or infinite is null."""
+    """A result as a line of JSON. `extra` adds keys. A number that is unknown or infinite is null."""
     entry: dict[str, Any] = {"id": id, "text": result.text, "cost": _number(result.cost)}
     timed = {"start": result.start, "end": result.end, "words": _json_words(result.words)}
     if isinstance(result, Alignment):
@@ -52,7 +52,7 @@ def _json_words(words: Iterable[Word]) -> list[dict[str, Any]]:
 
 
 def ctm_lines(recording: str, words: Iterable[Word], *, channel: str = "1") -> str:
-    """An unknown confidence is left out."""
+    """The words as lines of a CTM file. An unknown confidence is left out."""
     return "".join(
         f"{recording} {channel} {start:.3f} {round(end, 3) - round(start, 3):.3f} {word}"
         + ("\n" if math.isnan(confidence) else f" {confidence:.3f}\n")

@@ -23,7 +23,7 @@ from decoder.spoken.subtitles import Subtitles
 log = logging.getLogger(__name__)
 
 LINE_FORMATS = ("text", "json", "trn")
-"""These have a line for each utterance. The others lay words along the time of a recording."""
+"""The formats that have a line for each utterance. The others lay words along the time of a recording."""
 
 _SUFFIXES = {"srt": ".srt", "vtt": ".vtt", "textgrid": ".TextGrid"}  # These need a file for each recording.
 _FORMATS = (*LINE_FORMATS, "ctm", *_SUFFIXES)

@@ -133,7 +133,10 @@ class _Site:
             self.words[word] += [len(self.rows), *(round(100 * number) for number in numbers)]
 
     def _write_pages(self, viewer: Viewer, stages: Stages) -> list[tuple[float, str]]:
-        """Returns the start and the address of each. A long recording takes several."""
+        """Write an utterance's pages, and return each one's start and address.
+
+        A long recording takes several.
+        """
         name = safe_name(stages.id)
         self._names[name.casefold()] += 1  # Some file systems ignore letter case.
         name += f"+{count}" if (count := self._names[name.casefold()]) > 1 else ""

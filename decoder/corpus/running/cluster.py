@@ -78,7 +78,10 @@ class _Cluster:
         return lambda: self._wait(future, task)
 
     def backlog(self) -> int:
-        """Workers may come and go."""
+        """How many tasks keep the cluster busy.
+
+        Its threads are counted anew, since workers may come and go.
+        """
         if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
             with self._connected():
                 threads = sum(self._client.nthreads().values())
@@ -92,7 +95,11 @@ class _Cluster:
             return self._client.submit(_Call(*self._job, task), key=f"decoder-{uuid.uuid4().hex}")
 
     def _wait(self, future: Any, task: Any, *, again: bool = True) -> Attempt:
-        """Dask gives up on a task that was on several workers as they died. It may have been a bystander."""
+        """Wait for a task's result.
+
+        Dask gives up on a task that was on several workers as they died, although it may have been a
+        bystander.
+        """
         from distributed import KilledWorker
 
         try:

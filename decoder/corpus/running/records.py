@@ -13,7 +13,7 @@ _PLAIN = ("cost", "partial", "rejected", "start", "duration")
 
 
 def pack_transcript(transcript: Transcript) -> dict[str, Any]:
-    """Without its lattices, which have files of their own."""
+    """The transcript as JSON data, without its lattices, which have files of their own."""
     nbest = [(each.words, each.cost, each.acoustic, each.language) for each in transcript.nbest]
     return {name: getattr(transcript, name) for name in _PLAIN} | {"words": transcript.words, "nbest": nbest}
 

@@ -107,7 +107,7 @@ class _Step(NamedTuple):
     number: int
     key: str
     share: float
-    """Its share of the progress bar."""
+    """The step's share of the progress bar."""
     kept: Callable[[], _Decoded] | None = None
     """Reads its result from the journal."""
     error: DecoderError | None = None
@@ -126,7 +126,9 @@ class Tally:
 
 
 class Transcription:
-    """Iterate over it for each utterance and an iterator over its pieces, as `itertools.groupby` gives them.
+    """One run of a recognizer over a corpus.
+
+    Iterate over it for each utterance and an iterator over its pieces, as `itertools.groupby` gives them.
 
     An utterance that fails goes to `on_error`. If it was long, its pieces up to the damage are still given.
     """
@@ -160,7 +162,10 @@ class Transcription:
             yield self._utterances[number], iter(partial(next, (piece for _, piece in group), None), None)
 
     def _pieces(self) -> Iterator[tuple[int, Transcript | None]]:
-        """None follows a whole utterance, so that its line is ended without waiting for the next."""
+        """Yield each piece's transcript with the number of its utterance.
+
+        None follows a whole utterance, so that its line is ended without waiting for the next.
+        """
         last, latest, profiles = -1, None, self._profiles()
         with progress("Transcribing", 1.0) as advance, closing(self._results(profiles)) as results:
             for step, decoded in results:
@@ -237,7 +242,10 @@ class Transcription:
         return profiles
 
     def _plan(self) -> Iterator[tuple[_Step, Any]]:
-        """A long recording is cut here, so that all jobs share it and its words come as they are found."""
+        """Yield each step with its task.
+
+        A long recording is cut here, so that all jobs share it and its words come as they are found.
+        """
         count = len(self._utterances)
         keys = [self._input_key(utterance) for utterance in self._utterances]
         kept = [self._kept(number, key) for number, key in enumerate(keys)]
@@ -287,7 +295,10 @@ class Transcription:
         )
 
     def _key(self, number: int, input_key: str) -> str:
-        """Lattices count as part of a result: if they are gone or were written over, it is made again."""
+        """The key of a result in the journal.
+
+        Lattices count as part of a result: if they are gone or were written over, it is made again.
+        """
         dump, id = self._request.lattices, self._utterances[number].id
         return digest(input_key, dump and _stamp(dump.folder / safe_name(id) / DESCRIPTION))[:32]
 
@@ -298,7 +309,7 @@ class Transcription:
 
 
 def _decode(engine: Engine, work: _Task, *, request: Request) -> _Decoded:
-    """What a worker does."""
+    """Decode one utterance or piece, as a worker does."""
     (task, profile), wanted = work, request.wanted
     if isinstance(task, Piece):
         return _Decoded([engine.decode(task, wanted, profile)])

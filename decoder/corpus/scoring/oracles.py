@@ -20,7 +20,7 @@ class Oracles:
         self._dictionary = cache(lambda own: dictionary_for(self._given, own, encoding))
 
     def row(self, entry: Entry, reference: str) -> dict[str, Any]:
-        """The `words` of a stage of phones are phones."""
+        """The oracle's figures for one lattice. For a stage of phones, `words` counts phones."""
         lattice, said = entry.lattice, reference.split()
         best = lattice.select(best_path(lattice))
         if has_phones(lattice):
@@ -65,7 +65,10 @@ class Oracles:
 
 
 def _closest_words(entry: Entry, lattice: Lattice, said: list[str]) -> tuple[int, list[str]]:
-    """An early stage goes by pieces, as its brief form did. So does a last one that is too large."""
+    """The errors and the words of the closest path.
+
+    An early stage is matched piece by piece, as its brief form was, and so is a last stage that is too large.
+    """
     if entry.is_last:
         try:
             return (found := oracle(lattice, said)).errors, found.words

@@ -42,7 +42,7 @@ def score_files(
     encoding: str | None = None,
     normalize: bool = False,
 ) -> Score:
-    """`score` for files, read as `decoder score` reads them: STM against CTM too, and texts without IDs.
+    """Score files as `decoder score` does. That includes STM against CTM, and texts without IDs.
 
     `ids` says whether each line of two plain texts starts with an ID. By default their content decides.
     """

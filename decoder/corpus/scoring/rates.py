@@ -23,7 +23,7 @@ class Errors:
     """Counts of words, or of characters if those were scored."""
 
     words: int
-    """How many the reference has, in the reading that was aligned."""
+    """The number of words in the reference, in the reading that was aligned."""
     substitutions: int
     deletions: int
     insertions: int

@@ -49,7 +49,7 @@ class Heard(NamedTuple):
 
 
 def timed_format(path: StrPath, lines: list[Line]) -> str | None:
-    """`stm` or `ctm`, if the name says so, or if the first lines have times where that format has them."""
+    """The format `stm` or `ctm`, if the name says so or the first lines have times where that format does."""
     named = Path(path).name.lower().removesuffix(".gz").rpartition(".")[2]
     if named in _SHAPES:
         return named

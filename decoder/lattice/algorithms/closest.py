@@ -23,7 +23,7 @@ class Oracle:
     length: int
     """The number of words in the reference."""
     words: list[str]
-    """Those of the closest path."""
+    """The words of the closest path."""
     path: np.ndarray
     """The arcs of the closest path, pauses included."""
     matches: np.ndarray

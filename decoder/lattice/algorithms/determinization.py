@@ -85,7 +85,7 @@ def _scrambled(keys: np.ndarray) -> np.ndarray:
 
 @step
 def _mixed(key: int) -> int:
-    """Unsigned, since signed products must not overflow."""
+    """Scatter the key's bits. The arithmetic is unsigned, since signed products must not overflow."""
     bits = np.uint64(key)
     bits = (bits ^ bits >> np.uint64(32)) * np.uint64(_MULTIPLIER)
     bits = (bits ^ bits >> np.uint64(32)) * np.uint64(_MULTIPLIER)

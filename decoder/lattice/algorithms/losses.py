@@ -14,7 +14,7 @@ from decoder.lattice.lattice import Lattice
 from decoder.lattice.units import Pronunciations, has_phones
 
 CORRECT, OUTRANKED, UNKNOWN_WORD = "correct", "outranked", "out_of_vocabulary"
-"""With the names of the stages, these are the fates that a word may have."""
+"""The fates that a word may have, besides being lost at a named stage."""
 
 
 class Losses(NamedTuple):

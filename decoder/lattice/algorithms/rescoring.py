@@ -207,7 +207,10 @@ def _join(
     table: np.ndarray,
     histories: np.ndarray,
 ) -> int:
-    """Returns the number of copies, or why it stopped. `table` finds the pairs of the state at hand."""
+    """Join the lattice with the model, and return the number of copies, or why it stopped.
+
+    `table` finds the pairs of the state at hand.
+    """
     final = len(entering) - 1
     count, pairs = 0, 0
     for state in range(final + 1):

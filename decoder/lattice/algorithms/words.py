@@ -118,7 +118,10 @@ def _confidences(lattice: Lattice, arcs: np.ndarray, scale: float) -> np.ndarray
 
 
 def _spans(lattice: Lattice, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In half frames, so that an arc without duration has a span that lies before the next frame's."""
+    """The start and end of each arc on its label's stretch of the time axis.
+
+    They are in half frames, so that an arc without duration has a span that lies before the next frame's.
+    """
     base = lattice.labels[arcs].astype(np.int64) << 32
     starts = 2 * lattice.frames[lattice.sources[arcs]].astype(np.int64)
     ends = 2 * lattice.frames[lattice.targets[arcs]].astype(np.int64)

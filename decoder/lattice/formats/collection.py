@@ -192,12 +192,12 @@ class Collection:
 
 
 def _has_stages(folder: str) -> bool:
-    """One that has lost its description is a damaged member, and not something else."""
+    """Whether the folder is an utterance's. One that has lost its description still is, though damaged."""
     return os.access(f"{folder}/{DESCRIPTION}", os.F_OK) or any(Path(folder).glob("[0-9]-*.lat"))
 
 
 def _places(stages: Stages, name: str | None) -> list[int]:
-    """Of the stages with this name or number, or of all."""
+    """The indices of the stages with this name or number, or of all the stages."""
     return [place for place, file in enumerate(stages.files) if name in (None, *file.stem.split("-", 1))]
 
 

@@ -16,7 +16,7 @@ PAUSES = frozenset({"<eps>", "<s>", "</s>", "<sil>", "!NULL", "!SENT_START", "!S
 MAX_ARCS = 50_000_000
 MAX_FRAME = 2**31 - 1
 Costs = tuple[float, float, float]
-"""Acoustic, graph and language."""
+"""The acoustic, graph and language costs of an arc."""
 
 
 class Draft:

@@ -85,7 +85,10 @@ def entries(
 
 
 def _is_htk(opening: list[tuple[int, str]], lines: Iterator[tuple[int, str]]) -> bool:
-    """A Kaldi key may look like SLF, but the line after it starts with a number."""
+    """Whether the file is in HTK's SLF.
+
+    A Kaldi key may look like SLF, but the line after it starts with a number.
+    """
     opening += itertools.islice(lines, 1)
     return not opening[-1][1][:1].isdecimal()
 

@@ -185,7 +185,7 @@ def _parse(path: StrPath, lines: Iterable[tuple[int, str]]) -> _Parsed:
 
 
 def _fields(line: str, record: _Record, *, literal: bool) -> dict[str, str]:
-    """With `literal`, quotes and backslashes are part of the words."""
+    """The values on a line by their names. With `literal`, quotes and backslashes are part of the words."""
     if literal or not re.search(r"""\\|=["']""", line):
         pairs = [piece.split("=", 1) for piece in line.split()]
     else:

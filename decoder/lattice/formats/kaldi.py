@@ -15,7 +15,10 @@ from decoder.lattice.formats.draft import Costs, Draft
 from decoder.lattice.lattice import Lattice
 
 LM_WEIGHT = 10.0
-"""Kaldi's files do not give one; this is its usual acoustic scale of 0.1."""
+"""The language weight of Kaldi's lattices, whose files give none.
+
+It is Kaldi's usual acoustic scale of 0.1.
+"""
 _NOT_A_LATTICE = "not a lattice in our format, HTK's, Kaldi's or OpenFst's binary; check the path"
 _Entry = list[tuple[int, list[str]]]
 

@@ -48,7 +48,7 @@ def settings(lattice: Lattice) -> dict[str, float | str | bool]:
 
 
 def parse_settings(given: dict) -> dict:
-    """Raises ValueError unless `given` holds what `settings` returns."""
+    """The lattice's settings in `given`. Raises ValueError unless it holds what `settings` returns."""
     if not isinstance(given, dict) or any(
         type(given.get(name)) is not kind for name, kind in _SETTINGS.items()
     ):
@@ -58,7 +58,7 @@ def parse_settings(given: dict) -> dict:
 
 
 def compact(lattice: Lattice) -> Lattice:
-    """Without the symbols that no arc has."""
+    """The lattice without the symbols that no arc has."""
     used = np.bincount(lattice.labels, minlength=1) > 0
     used[0] = True
     symbols = Symbols(lattice.symbols[label] for label in np.flatnonzero(used).tolist())

@@ -40,7 +40,11 @@ class _Part(NamedTuple):
 
 
 class Index:
-    """`scale` is that of `posteriors`; by default it is the one that each utterance's recognizer had."""
+    """A searchable index of a collection's lattices.
+
+    `scale` multiplies the costs, as in `posteriors`; by default it is the one that each utterance's
+    recognizer had.
+    """
 
     def __init__(self, collection: Collection, scale: float | None = None) -> None:
         self._parts: list[_Part] = []
@@ -51,7 +55,7 @@ class Index:
             self.sources += [tuple(source) for source in stored.meta["sources"]]
         collection.require(any(part.ids for part in self._parts))
         self.phones = {phone for part in self._parts for phone in part.spotter.phones if phone}
-        """Those of the phone lattices."""
+        """The phones that occur in the phone lattices."""
 
     def has_word(self, folded: str) -> bool:
         return any(folded in part.chain.words for part in self._parts)

@@ -85,7 +85,7 @@ class ChainBuilder:
         self._parts = [[np.zeros(0, kind)] for kind in ("i4", "i4", "i4", "f4", "f4", "u4")]
 
     def add(self, lattice: Lattice | None, scale: float) -> None:
-        """`scale` is that of `posteriors`."""
+        """Take the next utterance's lattice. `scale` multiplies the costs, as in `posteriors`."""
         if lattice is None:
             self._firsts.append(self._firsts[-1])
             return

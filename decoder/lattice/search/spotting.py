@@ -21,7 +21,7 @@ from decoder.lattice.units import units_of
 
 _STEP = 0.03
 _SCALE = 0.5
-"""On the lattice's costs, when they become posteriors."""
+"""What the lattice's costs are multiplied by when they become posteriors."""
 _NAT = 16
 """Costs are kept as bytes, in parts of a nat."""
 _ABSENT, _BARRIER = 5 * _NAT, 255
@@ -123,7 +123,10 @@ class Spotter:
 
 
 def _stretched(row: np.ndarray, steps: np.ndarray, direction: int) -> np.ndarray:
-    """The last step is a barrier, so this stops at both ends of the row."""
+    """Move each step in this direction for as long as the phone is present.
+
+    The last step is a barrier, so this stops at both ends of the row.
+    """
     while (further := row[steps + direction] <= _PRESENT).any():
         steps = steps + direction * further
     return steps

@@ -87,7 +87,10 @@ class Viewer:
                 self.losses = find_losses(self._lattices, self._said, pronunciations)
 
     def page(self, title: str, start: float, end: float, more: Mapping[str, Any]) -> str:
-        """`more` may have what `sound_of` gives, and `links`: pairs of a text and an address."""
+        """The HTML page for the time from `start` to `end`.
+
+        `more` may have what `sound_of` gives, and `links`: pairs of a text and an address.
+        """
 
         def within(items: list[dict[str, Any]]) -> list[dict[str, Any]]:
             return [item for item in items if item["end"] >= start and item["start"] <= end]
@@ -144,7 +147,10 @@ def _stretch(heard: Sequence[Word], said: Sequence[dict[str, Any]] | None = None
 def _compared(
     heard: Sequence[Word], said: Sequence[dict[str, Any]], numbers: np.ndarray
 ) -> Iterator[dict[str, Any]]:
-    """`numbers` tells which word that was said each word that was heard matches, or -1."""
+    """The transcript in stretches, each a right word or a run of errors.
+
+    `numbers` gives, for each word that was heard, the word that was said that it matches, or -1.
+    """
     right = [(place, number) for place, number in enumerate(numbers.tolist()) if number >= 0]
     for before, (place, number) in pairwise([(-1, -1), *right, (len(heard), len(said))]):
         wrong, missed = heard[before[0] + 1 : place], said[before[1] + 1 : number]

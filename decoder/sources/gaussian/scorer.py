@@ -27,7 +27,10 @@ _SAMPLED = 3  # One frame in so many is enough to choose among them.
 
 
 class GaussianScorer(Scorer):
-    """Without a speaker's profile, each piece is normalized on its own."""
+    """Scores audio with mixtures of Gaussians.
+
+    Without a speaker's profile, each piece is normalized on its own.
+    """
 
     uses, adapts = (
         frozenset(
@@ -157,5 +160,8 @@ class _Live:
 
 @lru_cache(4 * len(_WARPS))
 def _warped(front_end: FrontEnd, warp: float) -> FrontEnd:
-    """The result is kept, since a front end keeps its filters."""
+    """The front end with its frequency axis stretched.
+
+    The result is kept, since a front end keeps its filters.
+    """
     return replace(front_end, warp=front_end.warp * warp)

@@ -94,7 +94,7 @@ def _mixtures(arrays: Mapping[str, np.ndarray], prefix: str, widths: tuple[int, 
 
 
 def _check(model: GaussianModel) -> None:
-    """Kernels check no bounds, so everything that they index with is checked here."""
+    """Check everything that kernels index with, since they check no bounds."""
     size, (hmms, length) = len(model.hmms.phones), model.hmms.states.shape
     _require(
         size <= MAX_PHONES and all(isinstance(phone, str) for phone in model.hmms.phones),

@@ -19,7 +19,10 @@ _SIGNS = (
 
 
 def detect(folder: "ModelFolder") -> bool:
-    """One sign is enough, so that the user of an incomplete folder is told what it lacks."""
+    """Whether the folder is Kaldi's or Vosk's.
+
+    One sign is enough, so that the user of an incomplete folder is told what it lacks.
+    """
     return any((folder.path / sign).exists() or (folder.path / sign).is_symlink() for sign in _SIGNS)
 
 

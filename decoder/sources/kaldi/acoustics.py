@@ -37,7 +37,7 @@ _BESIDE_MODEL = ("final.alimdl", "final.mat", "cmvn_opts", "splice_opts", "delta
 
 
 class Acoustics:
-    """`densities` is a network, or mixtures of Gaussians."""
+    """The acoustic half of a Kaldi model. Its `densities` are a network, or mixtures of Gaussians."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, path = layout, layout.model
@@ -91,7 +91,7 @@ class Acoustics:
         return {"acoustic model": model, "features": features}
 
     def _chosen_features(self) -> tuple[Path, FrontEnd]:
-        """Of an experiment's several configurations, the first whose features are as wide as needed."""
+        """The first of an experiment's configurations whose features are as wide as the model needs."""
         paths = self._configurations()
         front_ends = {path: read_front_end(path) for path in paths if path.name != "plp.conf"}
         fitting = [(path, each) for path, each in front_ends.items() if self._takes(each.width)]

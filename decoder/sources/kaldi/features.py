@@ -41,7 +41,10 @@ _FRAMES_AT_ONCE = 256
 
 
 class FrontEnd:
-    """`options` are those of `DEFAULTS["mfcc"]` or of `DEFAULTS["fbank"]`. Bad values raise ValueError."""
+    """Kaldi's MFCCs or filter banks.
+
+    `options` are those of `DEFAULTS["mfcc"]` or of `DEFAULTS["fbank"]`. Bad values raise ValueError.
+    """
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options, rate = options, options["sample-frequency"]

@@ -20,7 +20,10 @@ from decoder.sources.kaldi.transitions import Transitions
 
 
 class GraphCascade(ForeignCascade):
-    """`rebuilt` gives the cascade A, C, D and M, which can take more words, or says why there is none."""
+    """The cascade of a Kaldi model's own finished graph.
+
+    `rebuilt` gives the cascade A, C, D and M, which can take more words, or says why there is none.
+    """
 
     _by_flag = ""
 

@@ -131,7 +131,7 @@ class Estimate:
 
 
 def read_extractor(folder: Path, width: int, configuration: Path | None = None) -> Extractor:
-    """From Vosk's `ivector` folder or Kaldi's `extractor`, for features of this width."""
+    """Read Vosk's `ivector` folder or Kaldi's `extractor`, for features of this width."""
 
     def present(*names: str) -> Path | None:
         return next((folder / name for name in names if (folder / name).exists()), None)

@@ -12,7 +12,7 @@ _FOLDERS_UP = 4
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """A path is None if the model has no such file."""
+    """Where a Kaldi or Vosk model keeps its files. A path is None if the model has no such file."""
 
     is_vosk: bool
     folder: Path
@@ -106,7 +106,10 @@ def _graph_of(acoustic: Path) -> Path | None:
 
 
 def _lang_of(langs: list[Path], acoustic: Path, graph: Path | None) -> Path | None:
-    """Of those with the graph's words and phones, one with a G.fst and a name like the graph's is best."""
+    """The `lang` folder that goes with a graph.
+
+    Of those with the graph's words and phones, one with a G.fst and a name like the graph's is best.
+    """
     suffix = graph.name.removeprefix("graph") if graph else ""
     tables = [("phones.txt", acoustic), *([("words.txt", graph), ("phones.txt", graph)] if graph else [])]
     fitting = [

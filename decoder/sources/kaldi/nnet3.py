@@ -29,7 +29,7 @@ Node = dict[str, str]
 
 class Nnet(NamedTuple):
     network: Network
-    """It takes each frame's features followed by its i-vector, and gives costs: negative log-likelihoods."""
+    """The network, from each frame's features and then its i-vector to negative log-likelihoods."""
     ivector_width: int
 
 

@@ -44,7 +44,7 @@ class Window:
         self._normalization, self._past = normalization, np.zeros((0, width))
 
     def feed(self, features: np.ndarray, *, together: bool = False) -> np.ndarray:
-        """With `together`, all of these frames are normalized as the last of them is."""
+        """Normalize the next frames. With `together`, all of them are normalized as the last of them is."""
         how = self._normalization
         if not how.means or not len(features):
             return features
@@ -63,7 +63,7 @@ class Window:
 
 
 def read_normalization(options: Path | None, prior: Path | None, width: int) -> Normalization:
-    """From a `cmvn_opts` or an `online_cmvn.conf`, and for online normalization `global_cmvn.stats`."""
+    """Read a `cmvn_opts` or an `online_cmvn.conf`, and for online normalization `global_cmvn.stats`."""
     given = read_options(options, _DEFAULTS, ["speaker-frames"])
     if options and (given["cmn-window"] < 1 or given["global-frames"] < 0):
         raise InputError(options, "--cmn-window and --global-frames must be positive")

@@ -21,21 +21,27 @@ from decoder.fst import read_symbols
 log = logging.getLogger(__name__)
 
 _PLACES = {"nonword": BETWEEN, "begin": BEGINS, "end": ENDS, "internal": INSIDE, "singleton": SINGLE}
-"""In the order in which Kaldi numbers the forms of one phone."""
+"""The places in a word by Kaldi's names, in the order in which Kaldi numbers the forms of one phone."""
 _SUFFIXES = {"_B": BEGINS, "_E": ENDS, "_I": INSIDE, "_S": SINGLE}
 
 
 class Phones(NamedTuple):
     names: tuple[str, ...]
-    """Ours, which have no places."""
+    """The phones' names without Kaldi's marks of their place in a word: `AA` for `AA_B` and `AA_E`."""
     bases: np.ndarray
-    """For each of Kaldi's numbers, which of `names` it is, or -1."""
+    """For each of Kaldi's phone numbers, the index of its phone in `names`, or -1."""
     places: np.ndarray | None
-    """For each of Kaldi's numbers, its place. None if phones are the same in every place."""
+    """For each of Kaldi's phone numbers, its place in a word.
+
+    It is None if phones are the same in every place.
+    """
     are_named: bool
 
     def numbers(self) -> np.ndarray:
-        """Kaldi's number for each of our phones in each place. Another form stands in for a missing one."""
+        """Kaldi's number for each of `names` in each place in a word.
+
+        Another form stands in for a missing one.
+        """
         known = np.flatnonzero(self.bases >= 0)
         table = np.zeros((len(self.names), PLACES), int)
         table[self.bases[known]] = known[:, None]
@@ -45,7 +51,7 @@ class Phones(NamedTuple):
 
 
 def read_phones(used: Collection[int], names_path: Path | None, places_path: Path | None) -> Phones:
-    """`used` are the numbers that the acoustic model has."""
+    """Read the phones' names and places in a word. `used` are the numbers that the acoustic model has."""
     numbers = sorted(used)
     places = _read_places(places_path, numbers) if places_path else None
     names = _fitting_names(names_path, numbers, places) if names_path else None
@@ -74,7 +80,7 @@ def _read_places(path: Path, numbers: list[int]) -> list[int]:
 
 
 def _fitting_names(path: Path, numbers: list[int], places: list[int] | None) -> list[str] | None:
-    """None if the file belongs to another model, as it does in some that are published."""
+    """The phones' names in a file, or None if it belongs to another model, as in some that are published."""
     named = {n: name for n, name in enumerate(read_symbols(path)) if n and name and not name.startswith("#")}
     names = list(named.values())
     if list(named) == numbers and places in (None, [_SUFFIXES.get(name[-2:], BETWEEN) for name in names]):

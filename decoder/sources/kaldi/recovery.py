@@ -36,9 +36,9 @@ class Recovered(NamedTuple):
     spellings: Spellings
     names: np.ndarray
     contexts: np.ndarray
-    """From HCLr.fst, rows of left phone, unit and right phone."""
+    """The contexts that HCLr.fst has, as rows of left phone, unit and right phone."""
     loop_scale: float | None
-    """From HCLr.fst, the scale on its self-loops' costs."""
+    """The scale on the costs of the self-loops in HCLr.fst."""
 
     def pronunciations(self, phones: Phones) -> Iterator[Pronunciation]:
         words, costs, offsets, numbers = self.spellings[:4]
@@ -59,7 +59,9 @@ class Recovered(NamedTuple):
 def recover_lexicon(
     path: Path, grammar: Path | None, words: Path | None, transitions: Transitions, key: str
 ) -> Recovered:
-    """From HCLr.fst, with the `grammar` that names its labels; from L.fst; or from align_lexicon.int.
+    """Recover the lexicon from a Kaldi model's files.
+
+    `path` is HCLr.fst, whose labels `grammar` names, or L.fst, or align_lexicon.int.
 
     `key` is a digest of all the files, and of our code.
     """

@@ -172,7 +172,7 @@ class Mixtures(NamedTuple):
     adapted: Gaussians
     """For features that were fitted to their speaker. It has the same Gaussians, with other parameters."""
     is_speech: np.ndarray
-    """For each density."""
+    """For each density, whether it belongs to a phone of speech."""
 
 
 class MixtureScorer(KaldiScorer):

@@ -27,7 +27,7 @@ Topology = tuple[State, ...]
 
 
 class Transitions:
-    """`units` has rows of phone, state, forward density and loop density.
+    """Kaldi's transition model. `units` has rows of phone, state, forward density and loop density.
 
     The other arrays have an entry for each transition, and an unused one for 0.
     """

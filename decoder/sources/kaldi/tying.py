@@ -14,11 +14,11 @@ MAX_CONTEXTS = 100_000_000
 
 
 class Tying(NamedTuple):
-    """All is in Kaldi's numbers for phones, where 0 is an utterance's edge."""
+    """The HMM of each phone in each context. Phones have Kaldi's numbers, where 0 is an utterance's edge."""
 
     lefts: np.ndarray
     rights: np.ndarray
-    """Each phone's class as a neighbour on that side."""
+    """Each phone's class as a right neighbour, as `lefts` has its class as a left one."""
     table: np.ndarray
     """By left class, phone and right class, a row of `units`."""
     units: np.ndarray
@@ -26,7 +26,7 @@ class Tying(NamedTuple):
 
 
 def tying_of_tree(tree: Tree, transitions: Transitions) -> Tying | None:
-    """None if the tree gives densities that the transition model does not have."""
+    """The tying that a tree makes, or None if it gives densities that the transition model does not have."""
     size, longest = max(transitions.topologies) + 1, max(map(len, transitions.topologies.values()))
     (left_phones, lefts), (right_phones, rights) = (tree.classes(side, size) for side in (-1, 1))
     table = _table(len(left_phones), size, len(right_phones))
@@ -80,7 +80,7 @@ def tying_of_contexts(seen: np.ndarray, transitions: Transitions, phones: Phones
 def hmm_set(
     tying: Tying, transitions: Transitions, phones: Phones, pauses: list[int], loop_scale: float
 ) -> HmmSet:
-    """`pauses` are Kaldi's numbers of the silence, and then of the noises.
+    """The model's HMMs as an `HmmSet`. `pauses` are Kaldi's numbers of the silence, and then of the noises.
 
     The set's probabilities are scaled as they are in Kaldi's graph, so they suit a `transition_scale` of 1.
     """

@@ -32,7 +32,7 @@ class Spellings(NamedTuple):
 
     words: np.ndarray
     costs: np.ndarray
-    """Less that of the word's likeliest pronunciation."""
+    """The cost of each pronunciation, less that of its word's likeliest one."""
     offsets: np.ndarray
     phones: np.ndarray
     silence: int
@@ -43,7 +43,7 @@ class Spellings(NamedTuple):
 
 
 def spellings(graph: PhoneGraph) -> Spellings:
-    """Raises ValueError if the graph is no lexicon."""
+    """The pronunciations of the graph's words. Raises ValueError if the graph is no lexicon."""
     silence, empty_cost = _pause(graph)
     words, nodes, costs, paused, (parents, phones, hashes) = _walk(graph, silence)
     # Paths with the same word and phones are one pronunciation, though they part before the end.

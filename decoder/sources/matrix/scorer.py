@@ -20,7 +20,10 @@ _LIVE_BLOCK = 0.1  # Seconds of a stream that are searched at a time.
 
 
 class MatrixScorer(Scorer):
-    """`graph_width` is how many columns a foreign graph reads, or 0 if there is no such graph."""
+    """Passes on the scores that another program computed.
+
+    `graph_width` is how many columns a foreign graph reads, or 0 if there is no such graph.
+    """
 
     hop = 1
 
@@ -71,7 +74,7 @@ class _MatrixReader:
         raise OptionError(NO_AUDIO)
 
     def pieces(self, given: Any, sample_rate: int | None = None) -> Iterator[Piece]:
-        """A matrix is never cut."""
+        """Yield the whole matrix as one piece, since a matrix is never cut."""
         yield Piece(0.0, self._costs(given))
 
     def converter(self, sample_rate: int | None) -> Converter:
@@ -80,7 +83,7 @@ class _MatrixReader:
         return lambda chunk: self._costs(np.zeros((0, 0)) if chunk is None else chunk)
 
     def check_bandwidth(self, name: StrPath, sample_rate: int) -> None:
-        """The audio is not known."""
+        """Do nothing, since the audio is not known."""
 
     def ends_loud(self, samples: np.ndarray) -> bool:
         return False

@@ -36,7 +36,10 @@ def filterbank(sample_rate: int) -> FrontEnd:
 
 
 def energies_of(samples: np.ndarray, front_end: FrontEnd, before: float = 0.0) -> np.ndarray:
-    """`STEP` frames for every `STEP` whole hops. The last ones reach into a mirror image of the end."""
+    """The mel energies, in `STEP` frames for every `STEP` whole hops.
+
+    The last frames reach into a mirror image of the end.
+    """
     if not (frames := len(samples) // (STEP * front_end.hop) * STEP):
         return np.zeros((0, BANDS))
     return front_end.energies(np.pad(samples, (0, front_end.width), "reflect"), before=before)[0][:frames]

@@ -52,7 +52,7 @@ class NeuralModel:
 
 
 def write_neural(path: StrPath, model: NeuralModel) -> None:
-    """Weight matrices are stored in 16 bits."""
+    """Write the model to a file, with its weight matrices in 16 bits."""
     _, _, meta, parameters = model.network.stored()
     meta |= {"sample_rate": model.sample_rate, "phones": model.phones, "silence": model.silence}
     arrays = {
@@ -83,7 +83,7 @@ def read_neural(path: StrPath) -> NeuralModel:
 
 
 def _fits_together(model: NeuralModel) -> bool:
-    """Kernels check no bounds, so everything that they index with is checked here."""
+    """Whether everything that kernels index with is in range, since they check no bounds."""
     size, network = len(model.phones), model.network
     return (
         size <= MAX_PHONES

@@ -21,7 +21,10 @@ _QUIET_STEPS = 3  # The silence at each end of the audio, in frames of scores.
 
 
 class NeuralScorer(Scorer):
-    """With a finite `codeword_beam` the scores are quantized. That loses accuracy, and saves no time."""
+    """Scores audio with one of our own networks.
+
+    With a finite `codeword_beam` the scores are quantized. That loses accuracy, and saves no time.
+    """
 
     uses = frozenset({"codeword_beam"})
 
@@ -109,5 +112,8 @@ def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) ->
 
 
 def _costs(outputs: np.ndarray) -> np.ndarray:
-    """Training fixes only the differences within a frame, so the best of each is given a cost of 0."""
+    """The network's outputs as costs.
+
+    Training fixes only the differences within a frame, so the best of each frame is given a cost of 0.
+    """
     return outputs.max(axis=1, keepdims=True) - outputs

@@ -26,7 +26,7 @@ class NetworkInput:
     """The length of a frame in seconds. A frame starts every 10 ms."""
     low_frequency: float = 0.0
     high_frequency: float = 0.0
-    """In hertz. From 0 down, it counts from half the sample rate."""
+    """The top of the filters, in hertz. From 0 down, it counts from half the sample rate."""
     snip_edges: bool = False
     """For Zipformer and WeNet: frames lie wholly inside the recording, and are not centred on their times."""
     normalize: bool = False

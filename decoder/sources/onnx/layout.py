@@ -26,7 +26,7 @@ def network_file(folder: ModelFolder) -> Path:
 
 
 def chosen_network(files: list[File], model: StrPath) -> File:
-    """Of several copies of one network, the one at full precision. `model` is what errors name."""
+    """The copy at full precision, among several copies of one network. `model` is what errors name."""
     whole = [
         path for path in files if "ctc" in path.stem.lower() or not _PARTS_OF_OTHERS.search(path.stem.lower())
     ]

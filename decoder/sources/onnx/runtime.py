@@ -26,7 +26,10 @@ _TYPES = {
 
 
 class OnnxNetwork:
-    """Threads may share it. Each run takes one core, so that `--jobs` alone decides how many are busy."""
+    """A network that onnxruntime runs.
+
+    Threads may share it. Each run takes one core, so that `--jobs` alone decides how many are busy.
+    """
 
     def __init__(self, path: Path) -> None:
         runtime = from_extra("onnxruntime", "onnx", "an ONNX model")
@@ -96,7 +99,10 @@ def _external_data(path: Path) -> list[Path]:
 
 
 def _locations(message: Any) -> Iterator[str]:
-    """Tensors lie in attributes, subgraphs and functions too, so the whole message is searched."""
+    """Yield the files that the message's tensors lie in.
+
+    Tensors lie in attributes, subgraphs and functions too, so the whole message is searched.
+    """
     if message.DESCRIPTOR.name == "TensorProto":
         locations = (entry.value for entry in message.external_data if entry.key == "location")
         yield from (name if isinstance(name, str) else name.decode(errors="replace") for name in locations)

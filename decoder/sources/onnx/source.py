@@ -46,7 +46,10 @@ class OnnxSource(CtcSource):
         return raw_scores(self._network, self._front_end, noise)
 
     def _find_hop(self, folder: ModelFolder) -> int:
-        """From `model.toml`, the metadata, or how many more frames the network writes for more audio."""
+        """The samples from one frame of scores to the next.
+
+        That comes from `model.toml`, the metadata, or how many more frames the network writes for more audio.
+        """
         rate, factor = self._front_end.sample_rate, self._network.metadata.get("subsampling_factor", "")
         if (given := folder.front_end.get("frame_rate")) is not None:
             if not isinstance(given, Real) or not 1 <= float(given) <= 1000:

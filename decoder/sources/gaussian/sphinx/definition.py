@@ -24,9 +24,9 @@ class Definition:
     silence: int
     num_states: int
     contexts: np.ndarray
-    """(entries, 4): position in the word, left, centre, right."""
+    """For each entry, its position in the word and its left, centre and right phone."""
     hmms: np.ndarray
-    """(entries,): rows of `states` and `topologies`."""
+    """For each entry, its row of `states` and of `topologies`."""
     states: np.ndarray
     topologies: np.ndarray
 
