@@ -76,7 +76,7 @@ def _with_variants(machine: Machine, alphabet: Alphabet) -> Machine:
 
 
 def _nearest(character: str, syllable: str) -> str:
-    """The character's reading that is nearest to `syllable`. For example, 发 is fa1 or fa4, but 髮 only fa4."""
+    """The character's nearest reading to `syllable`: 发 is fa1 or fa4, but 髮 only fa4."""
     readings = character_data.readings().get(character, (syllable,))
     alike = [reading for reading in readings if reading[:-1] == syllable[:-1]]
     return syllable if syllable in alike or (alike and syllable[-1] == "0") else (alike or readings)[0]
