@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pocketsphinx
 
-from decoder import Aligner
+from decoder import Aligner, InputError
 from decoder.corpus import read_corpus
 from recipes.benchmarks._speech import RATE
 
@@ -63,6 +63,8 @@ def run(options: Namespace) -> Iterator[str]:
             costs += np.diff([*clock, time.process_time()])
             seconds += len(samples) / RATE
             both.append((apart[-1], theirs))
+    if not both:
+        raise InputError(options.corpus, "PocketSphinx can align none of its utterances; give more of them")
     yield f"Aligned {len(apart)} utterances, and PocketSphinx {len(both)} of them ({seconds:.0f} s)"
     yield f"Against PocketSphinx: {agreement(*map(list, zip(*both, strict=True)))}"
     ours, peers = costs / seconds
