@@ -176,6 +176,12 @@ class DecodingCascade:
         return self._matched[1]
 
     @property
+    def _spare(self) -> list[Pronunciation]:
+        """The pronunciations that come with the n-gram."""
+        language = self._language
+        return [Pronunciation(*way) for way in language._spellings()] if isinstance(language, NGram) else []
+
+    @property
     def _named_whole(self) -> Machine:
         return self._whole.replace(input_symbols=self.lexicon.words, output_symbols=self.lexicon.words)
 

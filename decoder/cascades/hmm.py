@@ -56,7 +56,7 @@ class HmmCascade(DecodingCascade):
 
     def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
         given = [pronunciation for pronunciation in self.additions.pronunciations if pronunciation.phones]
-        return match(self.read_dictionary(), self.hmms.phones, vocabulary, given)
+        return match(self.read_dictionary(), self.hmms.phones, vocabulary, given, self._spare)
 
     def opened(self) -> OpenVocabulary | None:
         return OpenVocabulary(self) if self.has_ngram and len(self.lexicon.words) >= FEWEST_WORDS else None

@@ -14,7 +14,9 @@ from typing import Any
 from decoder.errors import OptionError
 
 MOST_TOKENS = 1 << 40
-STAGE_NAMES = ("triphone", "phone", "word", "rescored")
+FINAL = "final"
+"""The stage that a rescoring model adds to any order."""
+STAGE_NAMES = ("triphone", "phone", "word", "rescored", FINAL)
 _STAGE_SETTINGS = (
     "beam",
     "max_active",
@@ -113,6 +115,13 @@ class Settings:
     """How far confidences are drawn toward a half, for the rivals that the lattice lacks."""
     consensus: bool = False
     """Give the words with the fewest expected errors, rather than the best path."""
+
+    lm_text_weight: float = setting(0.0, 0, 1)
+    """The share of the user's own text in M. With 0 it is chosen from the text."""
+    rescore_weight: float = setting(1.0, 0, 1)
+    """How much of M's costs the rescoring model replaces. With 0 there is no such stage."""
+    rescore_nbest: int = setting(100, 1, 100_000)
+    """How many word strings a function that rescores is given."""
 
     def __post_init__(self) -> None:
         for declared in fields(self):

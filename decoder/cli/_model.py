@@ -18,7 +18,13 @@ def _load_options(
     *,
     model: Annotated[str, option("NAME|DIR", "A ready model, or a model folder.")] = DEFAULT_MODEL,
     lexicon: Annotated[str | None, option("FILE", "Pronunciations, in place of the model's.")] = None,
-    lm: Annotated[str | None, option("FILE", "An ARPA or lm.bin n-gram, in place of the model's.")] = None,
+    lm: Annotated[
+        str | None, option("FILE", "An n-gram, or english or en-us, in place of the model's.")
+    ] = None,
+    lm_text: Annotated[
+        str | None, option("FILE", "Your own text, or a folder of it, to mix into the n-gram.")
+    ] = None,
+    rescore: Annotated[str | None, option("LM", "A larger n-gram, for a last stage.")] = None,
     grammar: Annotated[
         str | None, option("FILE", "JSGF, FSG, phrases or an acceptor, in place of --lm.")
     ] = None,
@@ -50,6 +56,8 @@ def _load_options(
         model=model,
         lexicon=lexicon,
         lm=lm,
+        lm_text=lm_text,
+        rescore=rescore,
         grammar=grammar,
         words=words,
         tokens=tokens,

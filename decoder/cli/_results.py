@@ -34,7 +34,15 @@ def protect_corpus(
         return
     if path.suffix.lower() in AUDIO_SUFFIXES:  # As after `-o *.wav`.
         raise OptionError(f"{path} is an input, or some other recording; give -o another name")
-    models = (options.lexicon, options.lm, options.grammar, options.words, options.tokens)
+    models = (
+        options.lexicon,
+        options.lm,
+        options.lm_text,
+        options.rescore,
+        options.grammar,
+        options.words,
+        options.tokens,
+    )
     graph = (options.graph, options.symbols, options.transitions)
     listings = chain.from_iterable(listing_files(Path(name)) for name in named if name)
     protect_inputs(path, (name for name in (*models, *graph) if isinstance(name, str)))

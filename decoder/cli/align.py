@@ -29,7 +29,19 @@ class Format(StrEnum):
 
 
 @with_model_options(
-    without=("lm", "grammar", "words", "preset", "order", "beam", "graph", "symbols", "transitions"),
+    without=(
+        "lm",
+        "lm_text",
+        "rescore",
+        "grammar",
+        "words",
+        "preset",
+        "order",
+        "beam",
+        "graph",
+        "symbols",
+        "transitions",
+    ),
     model=ALIGNING_MODEL,
 )
 def command(

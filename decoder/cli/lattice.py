@@ -179,7 +179,7 @@ def prune(
 @with_one_stage
 def rescore(
     collection: "Collection",
-    lm: Annotated[str | None, option("FILE", "The new n-gram model, or a ready model such as en-us.")] = None,
+    lm: Annotated[str | None, option("FILE", "The new n-gram model, or english or en-us.")] = None,
     old_lm: Annotated[
         str | None, option("FILE", "The model to take out, if the lattice does not tell its costs.")
     ] = None,
@@ -198,12 +198,12 @@ def rescore(
     if lm is None and old_lm is None and lm_weight is None and not word_penalty:
         raise OptionError("say what to change: give --lm, --lm-weight or --word-penalty")
     protect_inputs(output, [*collection.inputs, lm, old_lm])
-    new, old = (read_model(name, collection.encoding).machine() if name else None for name in (lm, old_lm))
+    new, old = (read_model(name, collection.encoding) if name else None for name in (lm, old_lm))
     unknown: set[str] = set()
 
     def rescored(given: "Lattice") -> "Lattice":
         result = lattice.rescore(given, new, lm_weight=lm_weight, word_penalty=word_penalty, old_lm=old)
-        unknown.update(unknown_words(given, new) if new else ())
+        unknown.update(unknown_words(given, new._table) if new else ())
         return result
 
     if output or format:

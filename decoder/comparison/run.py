@@ -53,6 +53,8 @@ def compare(
     transitions: StrPath | None = None,
     encoding: str | None = None,
     preset: str | None = None,
+    lm_text: StrPath | None = None,
+    rescore: StrPath | None = None,
     **settings: Any,
 ) -> Comparison:
     """Decode `corpus` in each order at each beam, by default the model's. "all" is every bracketing.
@@ -69,6 +71,8 @@ def compare(
     files: dict[str, Any] = {"lexicon": lexicon, "lm": lm, "grammar": grammar, "words": words}
     files |= {"tokens": tokens, "graph": graph, "symbols": symbols, "transitions": transitions}
     options = LoadOptions(
+        lm_text=lm_text,
+        rescore=rescore,
         blank=blank,
         frame_rate=frame_rate,
         model=model,

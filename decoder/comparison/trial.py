@@ -89,6 +89,9 @@ def _build(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
         }
         for stage in pipeline.stages
     ]
+    graphs += [
+        {"name": name, "graph_states": 0, "graph_arcs": 0} for name in engine.stage_names[len(graphs) :]
+    ]
     return answer | {"stages": graphs}
 
 

@@ -107,7 +107,7 @@ def unpack(table: Table, name: StrPath) -> Trie:
     last_words, (costs, backoffs) = np.empty(bounds[-1], np.int32), np.zeros((2, bounds[-1]), np.float32)
     firsts = [np.ones(1, np.int64)]
 
-    def field(row: np.record, offset: int, width: int, spare: bool = False) -> np.ndarray:
+    def field(row: np.void, offset: int, width: int, spare: bool = False) -> np.ndarray:
         numbers = np.empty(row["count"] + spare, np.uint32)
         _take(model.data, row["start"] + offset, row["width"], width, numbers)
         return numbers
@@ -144,7 +144,7 @@ def _codebook(costs: np.ndarray, bits: int) -> np.ndarray:
 
 
 def _fields(
-    trie: Trie, length: int, row: np.record, books: list[np.ndarray], links: np.ndarray
+    trie: Trie, length: int, row: np.void, books: list[np.ndarray], links: np.ndarray
 ) -> Iterator[tuple[int, int, np.ndarray]]:
     """Runs of one field of the records: the first record, the field's offset, and its numbers."""
     level, word_bits, cost_bits = trie.levels[length - 1], row["word_bits"], row["cost_bits"]

@@ -20,7 +20,13 @@ FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 """For n-grams seen 0, 1, 2, and 3 or more times."""
 
 
-def estimate(sentences: Iterable[list[str]], least: Sequence[int], vocabulary: Iterable[str] | None) -> Trie:
+def estimate(
+    sentences: Iterable[list[str]],
+    least: Sequence[int],
+    vocabulary: Iterable[str] | None,
+    *,
+    quiet: bool = False,
+) -> Trie:
     """`least` says for each length how often an n-gram must occur to be kept."""
     words, last_words, firsts, costs, backoffs, spectra = count_ngrams(sentences, least, vocabulary)
     trie = Trie(words, last_words, firsts, costs, backoffs, len(spectra))  # Its counts become costs in place.
@@ -30,7 +36,7 @@ def estimate(sentences: Iterable[list[str]], least: Sequence[int], vocabulary: I
             too_few.append(str(length))
         taken = np.array(discounts or FALLBACK_DISCOUNTS)
         _interpolate(trie.arrays(suffixes), histories.start, histories.stop, taken, costs, backoffs, suffixes)
-    if too_few:
+    if too_few and not quiet:
         log.info(
             "Too few rare n-grams of length %s to estimate discounts; using 0.5, 1, 1.5", ", ".join(too_few)
         )

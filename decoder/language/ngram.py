@@ -251,7 +251,7 @@ def mix_ngrams(
         text = list(chain.from_iterable(marked_sentences(tune)))
         probabilities = np.array([word_probabilities(model._trie, text) for model in models])
         is_known = probabilities.any(axis=0)
-        if not any(known and word != END for known, word in zip(is_known.tolist(), text, strict=True)):
+        if all(text[place] == END for place in np.flatnonzero(is_known)):
             raise DecoderError("the text to tune on has no word that the models know; check its letter case")
         weights = fitted_weights(probabilities[:, is_known]).tolist()
         log.info("The weights that suit the text are %s", " ".join(f"{weight:.3f}" for weight in weights))

@@ -6,19 +6,19 @@ words, or -1 if they cannot bear on what follows. Files are not trusted, so ever
 data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import int32, int64, uint64
 
 from decoder._base.jit import step, tight
 from decoder._base.text import fold
 from decoder.errors import LimitError
 from decoder.fst import Machine
 from decoder.fst.machine import frozen
-from decoder.language.trie import END, START, UNKNOWN
+from decoder.language.trie import END, START
 
 LEVEL = np.dtype(
     [
@@ -65,13 +65,14 @@ class Table:
     def _folded(self) -> dict[str, int]:
         return {fold(word): number for word, number in reversed(self.numbers.items())}
 
-    def number(self, word: str) -> int:
-        """The word's number, whatever its letter case, or -1."""
-        return self.numbers[word] if word in self.numbers else self._folded.get(fold(word), -1)
-
-    @property
-    def unknown(self) -> int:
-        return self.numbers.get(UNKNOWN, -1)
+    def possible(self, words: Iterable[str]) -> np.ndarray:
+        """Each word's number, whatever its letter case; or -1 if the model would never give that word."""
+        numbers = [self.numbers[w] if w in self.numbers else self._folded.get(fold(w), -1) for w in words]
+        apart = np.full((len(numbers), 2), -1)
+        apart[:, 1] = numbers
+        return np.where(
+            np.isfinite(self.score(apart.ravel())[1::2]) & (apart[:, 1] != self.numbers[END]), apart[:, 1], -1
+        )
 
     def score(self, text: np.ndarray, start: int = -1) -> np.ndarray:
         """The cost of each word after those before it, back to a `start`. The word -1 costs infinity."""
@@ -163,7 +164,7 @@ def first_child(model: Packed, length: int, node: int) -> int:
 @step
 def _search(data: np.ndarray, start: int, width: int, bits: int, span: tuple[int, int], word: int) -> int:
     """Which record in the span begins with this word, or -1."""
-    low, high = span
+    low, high = int64(span[0]), int64(span[1])
     while low < high:
         middle = (low + high) >> 1
         found = bits_at(data, start + middle * width, bits)
@@ -185,7 +186,8 @@ def _our_child(model: Packed, length: int, history: int, word: int) -> tuple[int
     node, level = word, model.levels[length]
     if length:
         span = first_child(model, length, history), first_child(model, length, history + 1)
-        if (node := _search(model.data, level.start, level.width, level.word_bits, span, word)) < 0:
+        node = _search(model.data, level.start, level.width, level.word_bits, span, word)
+        if node < 0:
             return -1, np.nan
     longer = length + 1
     is_context = longer < model.order and (
@@ -197,7 +199,7 @@ def _our_child(model: Packed, length: int, history: int, word: int) -> tuple[int
 
 @step
 def _kaldi_number(model: Packed, place: int) -> int:
-    return int64(np.int32(bits_at(model.data, model.origin + 32 * place, 32)))
+    return int64(int32(bits_at(model.data, model.origin + 32 * place, 32)))
 
 
 @step
@@ -209,8 +211,9 @@ def _kaldi_cost(number: int) -> float:
 def _kaldi_child(model: Packed, length: int, history: int, word: int) -> tuple[int, float]:
     node = model.unigrams[word]
     if length:
-        span = int64(0), _kaldi_number(model, history + 2)
-        if (child := _search(model.data, model.origin + 32 * (history + 3), 64, 32, span, word)) < 0:
+        span = 0, _kaldi_number(model, history + 2)
+        child = _search(model.data, model.origin + 32 * (history + 3), 64, 32, span, word)
+        if child < 0:
             return -1, np.nan
         link = _kaldi_number(model, history + 4 + 2 * child)
         if link % 2 == 0:

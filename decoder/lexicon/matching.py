@@ -24,11 +24,13 @@ def match(
     phones: Sequence[str],
     vocabulary: Iterable[str],
     extra: Iterable[Pronunciation] = (),
+    spare: Iterable[Pronunciation] = (),
 ) -> tuple[Lexicon, str | None]:
     """The pronunciations of the words of `vocabulary`, spelled its way, and a summary of what was left out.
 
     Words and phones match exactly if they can, and otherwise whatever their case, apostrophes or stress.
-    An accented word falls back on the plain one. The `extra` pronunciations count as well.
+    An accented word falls back on the plain one. The `extra` pronunciations count as well. The `spare`
+    ones serve for words that have no other, if they are in the same phones.
     """
     exact, folded = defaultdict(list), defaultdict(list)
     for pronunciation in pronunciations:
@@ -38,13 +40,17 @@ def match(
     for pronunciation in extra:
         added[fold(pronunciation.word)].append(pronunciation)
     number_of = phone_numbers(phones)
+    spared = defaultdict(list)
+    for pronunciation in spare:
+        if -1 not in map(number_of, pronunciation.phones):
+            spared[pronunciation.word].append(pronunciation)
     foreign_phones: dict[str, None] = {}
     words, entries, absent, foreign = ["<eps>"], [], [], []
     for word in vocabulary:
         if fold(word) in _NOT_WORDS:
             continue
         listed = exact.get(word) or folded.get(fold(word)) or folded.get(unaccented(fold(word)), [])
-        candidates = listed + added.get(fold(word), [])
+        candidates = listed + added.get(fold(word), []) or spared.get(word, [])
         spellings: dict[tuple[int, ...], float] = {}
         for candidate in candidates:
             spelling = tuple(map(number_of, candidate.phones))

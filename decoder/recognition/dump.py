@@ -45,7 +45,7 @@ class Dump(NamedTuple):
 
     def places(self, engine: Engine) -> list[int]:
         """Where the wanted stages stand in the engine's order."""
-        names = [stage.name for stage in engine.pipeline.stages]
+        names = engine.stage_names
         if absent := [name for name in self.stages if name not in names]:
             remedy = f"choose from {', '.join(names)}, or give another --order"
             raise OptionError(f"the order {engine.settings.order} has no stage {absent[0]!r}; {remedy}")
@@ -65,7 +65,7 @@ class StageWriter:
 
     def __init__(self, engine: Engine, dump: Dump, reference: str | None = None) -> None:
         self._engine, self._dump, self._reference = engine, dump, reference
-        self._places, self._final = dump.places(engine), len(engine.pipeline.stages) - 1
+        self._places, self._final = dump.places(engine), len(engine.stage_names) - 1
         self._lasts: list[Lattice] = []
         self._early: list[list[Lattice | Path]] = []
         self._cleanup, self._scratch = ExitStack(), ""

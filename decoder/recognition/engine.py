@@ -19,11 +19,12 @@ from decoder.alignment.graphs import TextGraphs
 from decoder.alignment.pronouncers import Pronouncer
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.grammars import OTHER
-from decoder.cascades.settings import special_settings
-from decoder.errors import DecoderError, OptionError
+from decoder.cascades.settings import FINAL, of_stage, special_settings
+from decoder.errors import DecoderError, LimitError, OptionError
 from decoder.frontend.reader import AudioReader, Piece
 from decoder.fst import Machine
-from decoder.lattice import Hypothesis, Lattice, best_words, consensus, determinize, minimize, nbest
+from decoder.lattice import Hypothesis, Lattice, best_words, consensus, determinize, minimize, nbest, prune
+from decoder.lattice.algorithms.rescoring import exchanged
 from decoder.lattice.algorithms.words import only_words
 from decoder.lexicon.additions import Additions
 from decoder.recognition.loading import Loader
@@ -32,6 +33,7 @@ from decoder.recognition.transcript import Transcript
 from decoder.search.pipeline import Decoded, Pipeline
 from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile, Scorer, check_size
+from decoder.sources.source import Rescoring
 from decoder.spoken.messages import placed
 
 log = logging.getLogger(__name__)
@@ -47,6 +49,8 @@ class Wanted(NamedTuple):
     confidence: bool = True
     nbest: int = 0
     lattices: bool = False
+    rescored: bool = True
+    """Whether the last stage is run, if there is one. A stream's guesses do without."""
 
     def checked(self) -> "Wanted":
         if not isinstance(self.nbest, Integral) or self.nbest < 0:
@@ -78,13 +82,16 @@ class Engine:
         if any(later):
             self._additions = self._completed(cascade, later, self.pipeline.stages[-1].symbols)
             self.pipeline = self.pipeline.with_additions(self._additions)
+        self._rescoring = self._loader.rescoring(settings)
+        self.stage_names = [stage.name for stage in self.pipeline.stages] + [FINAL] * bool(self._rescoring)
         self._warned = threading.Lock()  # Taken for good by the one warning about a profile.
         self._warn_of_idle_settings()
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of everything that results depend on."""
-        return digest(self._cascade_key, self._additions, self.settings, self.scorer.digest, code_digest())
+        models = self._cascade_key, self._rescoring and self._rescoring.digest
+        return digest(*models, self._additions, self.settings, self.scorer.digest, code_digest())
 
     def with_additions(self, additions: Additions) -> "Engine":
         if not any(additions):
@@ -132,7 +139,7 @@ class Engine:
         return replace(transcript, words=()) if transcript.rejected else transcript
 
     def needs_lattice(self, wanted: Wanted) -> bool:
-        return any(wanted) or self.settings.consensus
+        return any(wanted[:3]) or self.settings.consensus or bool(self._rescoring and wanted.rescored)
 
     def transcript(self, decoded: Decoded, wanted: Wanted, *, start: float, duration: float) -> Transcript:
         """Read the results off the lattices of a piece that begins `start` seconds into its recording.
@@ -145,6 +152,9 @@ class Engine:
         if alternatives:
             last = minimize(determinize(last, _STRINGS_PAST_THE_BEAM * self.pipeline.last_lattice_beam))
         told = self._attributed(last) if wanted.lattices or wanted.nbest else last
+        if self._rescoring and wanted.rescored:
+            earlier.append(told)
+            last = told = self._rescored(told, self._rescoring)
         best = best_words(last, **belief) if alternatives else only_words(last)
         words = consensus(last, **belief) if settings.consensus else best.words
         if alternatives and not wanted.confidence:
@@ -237,6 +247,22 @@ class Engine:
         lattices = [decoded.view.restored(lattice, beam) for lattice in (*earlier, last)]
         return [replace(lattice, offset=start) for lattice in lattices] if start else lattices
 
+    def _rescored(self, lattice: Lattice, models: Rescoring) -> Lattice:
+        """A lattice that would grow too large is pruned until it does not."""
+        settings, beam = self.settings, _STRINGS_PAST_THE_BEAM * self.pipeline.last_lattice_beam
+        own = of_stage(settings, FINAL, last=True)
+        how = {"weight": settings.rescore_weight, "added_cost": settings.new_word_cost}
+        while True:
+            try:
+                changed = exchanged(lattice, models.old, models.new, hypotheses=settings.rescore_nbest, **how)
+                break
+            except LimitError:
+                if (beam := 0.7 * min(beam, 100)) < 0.1:
+                    raise
+                lattice = prune(lattice, beam)
+        changed = prune(changed, _STRINGS_PAST_THE_BEAM * own.lattice_beam, max_density=own.max_density)
+        return replace(changed, stage=FINAL)
+
     def _attributed(self, lattice: Lattice) -> Lattice:
         is_due = self._attributes and lattice.language is None
         return self.pipeline.stages[-1].attributed(lattice) if is_due else lattice
@@ -259,8 +285,12 @@ class Engine:
         order = f"in the order {self.settings.order}"
         reasons = {
             "with this model": sorted(unused & given.keys()),
+            "without --rescore": [] if self._rescoring else sorted({"rescore_nbest"} & given.keys()),
+            "without --lm-text": [] if self.options.lm_text else sorted({"lm_text_weight"} & given.keys()),
             "without adapt": sorted(needs_adapt & given.keys()),
-            order if len(cascade.names) > 1 else "with a finished graph": self.pipeline.idle_settings(given),
+            order if len(cascade.names) > 1 else "with a finished graph": self.pipeline.idle_settings(
+                given, self.stage_names
+            ),
         }
         for reason, names in reasons.items():
             if names:

@@ -12,6 +12,7 @@ from decoder.errors import OptionError, StrPath
 from decoder.frontend.reader import Audio
 from decoder.fst import Machine
 from decoder.language import NGram
+from decoder.lattice.algorithms.rescoring import SentenceScorer
 from decoder.lexicon.additions import additions_of
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.stream import PAUSE, Stream
@@ -56,6 +57,8 @@ class Recognizer:
         transitions: StrPath | None = None,
         encoding: str | None = None,
         preset: str | None = None,
+        lm_text: StrPath | None = None,
+        rescore: StrPath | NGram | SentenceScorer | None = None,
         **settings: Any,
     ) -> "Recognizer":
         """Load a ready model by name, or a model folder. Graphs are compiled on first use, then cached.
@@ -65,6 +68,10 @@ class Recognizer:
         `encoding` is that of the files. `settings` are fields of `Settings`, such as `order` and `beam`;
         they override the model's and the `preset`'s.
 
+        `lm_text` is a file or a folder of your own text, which is mixed into the n-gram. `rescore` adds a
+        last stage, in which a larger n-gram replaces the first. It may also be a function that takes a list
+        of sentences and gives their costs, as negative natural logarithms.
+
         With the `tokens` of a CTC model (a file, a list or a mapping), the input is that model's scores,
         `frame_rate` rows a second. So it is with a `graph` that was built elsewhere, whose words are named
         in `symbols`, and which for Kaldi needs its `transitions`.
@@ -73,6 +80,8 @@ class Recognizer:
             model=model,
             lexicon=lexicon,
             lm=lm,
+            lm_text=lm_text,
+            rescore=rescore,
             grammar=grammar,
             words=words,
             tokens=tokens,

@@ -22,7 +22,7 @@ PAUSE = _Unstated(Endpoints().pause)
 
 _SHORT_PAUSE = 0.1
 _OVERLAP = 0.5  # At most so much of a pause is searched again, in case the next word has begun.
-_WORDS_ONLY = Wanted(confidence=False)
+_WORDS_ONLY = Wanted(confidence=False, rescored=False)
 
 
 class Stream:

@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -94,11 +94,10 @@ class Pipeline:
         cascade = self.cascade.with_additions(self._additions) if any(self._additions) else self.cascade
         return cascade.machines()
 
-    def idle_settings(self, given: Mapping[str, Any]) -> list[str]:
-        """Those of the `given` settings that this order has no use for."""
-        names = [stage.name for stage in self.stages]
+    def idle_settings(self, given: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+        """Those of the `given` settings that this order has no use for. `names` are of all the stages."""
         idle = {"order"} if len(self.cascade.names) == 1 and self.settings.order != "integrated" else set()
-        idle |= {"stage_beam", "merge_timings", "determinize", "minimize"} if len(names) == 1 else set()
+        idle |= {"stage_beam", "merge_timings", "determinize", "minimize"} if len(self.stages) == 1 else set()
         idle |= set() if len(self.stages[0].lazy.finals) else {"history_beam", "lazy_margin"}
         absent = {stage: own for stage, own in given.get("stages", {}).items() if stage not in names}
         return [

@@ -50,6 +50,11 @@ def ready_models() -> list[str]:
     return sorted(path.parent.name for path in _READY.glob("*/model.toml"))
 
 
+def ready_ngrams() -> list[str]:
+    """The n-grams that belong to no acoustic model."""
+    return sorted(path.stem for path in _READY.glob("*/*.ngram"))
+
+
 def installed_folder() -> Path:
     """Where `decoder models get` puts models."""
     return Path(os.environ.get("DECODER_MODELS") or platformdirs.user_data_path("cascade-decoder") / "models")
@@ -73,6 +78,8 @@ def find_model(name: StrPath) -> ModelFolder:
         return _read_description(folder / "model.toml")
     if (folder / UNFINISHED).is_dir():
         raise InputError(name, "its training is not finished; run `decoder train` again to resume it")
+    if not folder.exists() and name in ready_ngrams():
+        raise InputError(name, "is an n-gram, and no acoustic model; give it with --lm")
     if not folder.exists():
         known = ", ".join([*ready_models(), *installed_models()])
         remedy = f"give a model's folder, or one of: {known}; `decoder models get` downloads others"
@@ -81,8 +88,14 @@ def find_model(name: StrPath) -> ModelFolder:
 
 
 def find_file(name: StrPath, kind: str) -> Path:
-    """A path to a `lexicon` or an `lm`, for which a ready model's name may stand."""
+    """A path to a `lexicon` or an `lm`, for which a ready model's name may stand, or a ready n-gram's."""
+    if kind == "lm" and name in ready_ngrams() and not Path(name).is_file():
+        return _ready_ngram(str(name))
     return find_model(name).files[kind] if name in ready_models() else Path(name)
+
+
+def _ready_ngram(name: str) -> Path:
+    return _READY / name / f"{name}.ngram"
 
 
 def own_description(name: StrPath) -> Path:
@@ -107,6 +120,8 @@ def _named_file(root: Path, name: str, kind: str) -> Path:
 
     A ready model's name stands for its lexicon or its n-gram, unless the folder has such a file.
     """
+    if kind == "lm" and name in ready_ngrams() and not (root / name).is_file():
+        return _ready_ngram(name)
     is_borrowed = kind in ("lexicon", "lm") and name in ready_models() and not (root / name).is_file()
     return find_file(name, kind) if is_borrowed else root / name
 

@@ -10,11 +10,24 @@ from decoder.acoustic.tokens import TokenSource
 from decoder.errors import OptionError, StrPath
 from decoder.fst import Machine
 from decoder.language import NGram
+from decoder.lattice.algorithms.rescoring import SentenceScorer
 from decoder.lexicon.additions import Additions
 from decoder.sources import DEFAULT_MODEL
 from decoder.sources.folder import ModelFolder, find_model, ready_models
 
-_PATHS = ("model", "lexicon", "lm", "grammar", "words", "tokens", "graph", "symbols", "transitions")
+_PATHS = (
+    "model",
+    "lexicon",
+    "lm",
+    "grammar",
+    "words",
+    "tokens",
+    "graph",
+    "symbols",
+    "transitions",
+    "lm_text",
+    "rescore",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +37,8 @@ class LoadOptions:
     model: StrPath = DEFAULT_MODEL
     lexicon: StrPath | None = None
     lm: StrPath | NGram | None = None
+    lm_text: StrPath | None = None
+    rescore: StrPath | NGram | SentenceScorer | None = None
     grammar: StrPath | Sequence[str] | Machine | None = None
     words: StrPath | None = None
     tokens: TokenSource | None = None

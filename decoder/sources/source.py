@@ -17,6 +17,7 @@ from decoder.cascades.settings import Settings
 from decoder.errors import OptionError, StrPath
 from decoder.fst import Machine
 from decoder.language import NGram
+from decoder.lattice.algorithms.rescoring import Model, WordModel
 from decoder.lexicon import Pronunciation
 from decoder.sources.scorer import Scorer
 from decoder.spoken import Dictionary
@@ -33,6 +34,15 @@ class Deferred(NamedTuple, Generic[Content]):
 
 DeferredLexicon = Deferred[Iterable[Pronunciation]]
 DeferredLanguage = Deferred[NGram | Machine]
+
+
+class Rescoring(NamedTuple):
+    """The two models of a last stage."""
+
+    old: WordModel | None
+    """The one whose costs are taken off."""
+    new: Model
+    digest: str
 
 
 class Endpoints(NamedTuple):
@@ -67,6 +77,10 @@ class Source(ABC):
     lexicon: DeferredLexicon | None = None
     language: DeferredLanguage | None = None
     """The model's own D and M, if it holds them in another form than files that `model.toml` names."""
+
+    def rescoring(self) -> Rescoring | None:
+        """The model's own last stage, which goes with its own M."""
+        return None
 
     @abstractmethod
     def scorer(self, settings: Settings) -> Scorer:

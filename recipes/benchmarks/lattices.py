@@ -62,7 +62,7 @@ class Benchmark(CorpusBenchmark):
         rows = []
         fates: dict[str, list[str]] = defaultdict(list)
         for detail in ("brief", "full"):
-            arcs = np.zeros(len(engine.pipeline.stages))
+            arcs = np.zeros(len(engine.stage_names))
             for stages in map(read_stages, sorted((self.out / detail).iterdir())):
                 lattices = stages.lattices()
                 arcs += [lattice.num_arcs for lattice in lattices]

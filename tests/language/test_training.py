@@ -9,15 +9,18 @@ import pocketsphinx
 import pytest
 
 from decoder.errors import DecoderError, OptionError
-from decoder.language import read_ngram, read_sentences, train_ngram
+from decoder.language import counting, read_ngram, read_sentences, train_ngram
 
 
-def kneser_ney(sentences, order):
-    """The estimator's equations, written out over dictionaries."""
+def kneser_ney(sentences, order, least=(1, 1, 1, 1)):
+    """The estimator's equations, written out over dictionaries. `least` is the threshold of each length."""
     marked = [("<s>", *sentence, "</s>") for sentence in sentences]
     seen = Counter(s[i : i + n] for s in marked for n in range(1, order + 1) for i in range(len(s) - n + 1))
-    counts = Counter(ngram[1:] for ngram in seen if len(ngram) > 1)
-    counts.update({g: c for g, c in seen.items() if len(g) == order or g[0] == "<s>"})
+    kept = {ngram for ngram, count in seen.items() if count >= least[len(ngram) - 1]}
+    counts = Counter({g: c for g, c in seen.items() if len(g) == order or g[0] == "<s>"})
+    for ngram, count in seen.items():
+        if len(ngram) > 1:
+            counts[ngram[1:]] += 1 if ngram in kept else count
     del counts["<s>",]
     vocabulary = {word for sentence in sentences for word in sentence} | {"</s>", "<unk>"}
 
@@ -29,7 +32,9 @@ def kneser_ney(sentences, order):
     def probability(word, history):
         shorter = probability(word, history[1:]) if history else 1 / len(vocabulary)
         after = {w: count for w in vocabulary if (count := counts[(*history, w)])}
-        taken = {w: discount(len(history) + 1, min(count, 3)) for w, count in after.items()}
+        taken = {
+            w: discount(len(history) + 1, min(c, 3)) if (*history, w) in kept else c for w, c in after.items()
+        }
         mass = after.get(word, 0) - taken.get(word, 0) + sum(taken.values()) * shorter
         return mass / sum(after.values()) if after else shorter
 
@@ -40,9 +45,12 @@ def distribution(model, history):
     return np.exp([-model.cost(word, history) for word in model.words if word != "<s>"])
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-def test_the_equations(order, text):
-    model, probability = train_ngram(text[:2000], order=order), kneser_ney(text[:2000], order)
+@pytest.mark.parametrize(
+    ("order", "least"), [(1, [1]), (2, [1]), (3, [1]), (4, [1]), (3, [2]), (4, [1, 2, 3])]
+)
+def test_the_equations(order, least, text):
+    model = train_ngram(text[:2000], order=order, min_count=least)
+    probability = kneser_ney(text[:2000], order, [1, *least, *least[-1:] * 3])
     for sentence in text[1990:2010]:
         marked = ("<s>", *sentence, "</s>")
         for place in range(1, len(marked)):
@@ -58,6 +66,24 @@ def test_tiny_texts_give_distributions(sentences):
     for history in ("", "<s>", "<s> a", "b c", "other a a"):
         assert distribution(model, history).sum() == pytest.approx(1)
         assert distribution(model, history).min() > 0
+
+
+def test_the_model_does_not_depend_on_how_the_counting_is_divided(text, monkeypatch):
+    whole = "".join(train_ngram(text[:500], order=6, min_count=[1, 2]).arpa())
+    for name, value in {"SHARD": 700, "_SENTENCES_AT_ONCE": 37, "_HELD_IN_MEMORY": 100}.items():
+        monkeypatch.setattr(counting, name, value)
+    assert "".join(train_ngram(text[:500], order=6, min_count=[1, 2]).arpa()) == whole
+
+
+@pytest.mark.parametrize("least", [0, [3, 2], 1.5])
+def test_bad_thresholds(least):
+    with pytest.raises(OptionError, match="least counts"):
+        train_ngram(["a b"], min_count=least)
+
+
+def test_a_threshold_that_nothing_passes_leaves_unigrams():
+    model = train_ngram(["a b", "b c a"], min_count=5)
+    assert model.order == 1 and distribution(model, "a").sum() == pytest.approx(1)
 
 
 def test_marks_and_ids_are_not_words(file):

@@ -7,7 +7,8 @@ from pytest import approx
 from decoder import lattice as lat
 from decoder.errors import DecoderError, OptionError
 from decoder.fst import Machine, Symbols
-from decoder.language import train_ngram
+from decoder.language import read_ngram, train_ngram
+from tests.language.conftest import Table
 from tests.lattice.samples import build, described, paths, random_lattice, said, sausage, speech, strings
 
 
@@ -108,3 +109,46 @@ def test_models_that_will_not_do():
     for labels, problem in (([1, 1], "deterministic"), ([0, 1], "epsilon")):
         with pytest.raises(OptionError, match=problem):
             lat.attribute(sausage(2), Machine.from_arcs([0, 0], [0, 0], labels, labels, [0, 0], [0]))
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_an_ngram_that_is_asked_in_place_gives_what_the_recursion_does(tmp_path, partial):
+    for seed in range(48):
+        table, bare = Table(seed), replace(random_lattice(seed), partial=partial)
+        (tmp_path / "m.arpa").write_text(table.arpa())
+        result = lat.rescore(replace(bare, language=0 * bare.graph), read_ngram(tmp_path / "m.arpa"))
+        ending = {words: partial * table.cost("</s>", ("<s>", *words)) for words in strings(bare)}
+        truth = {
+            words: total + table.sentence_cost(words) - ending[words]
+            for words, total in strings(bare).items()
+        }
+        assert result.fault() is None and strings(result) == approx(truth, abs=1e-4)
+
+
+def test_an_ngram_and_its_machine_treat_unknown_words_alike(tmp_path):
+    with_unknown = trained(3, "AB")
+    lines = "".join(with_unknown.arpa()).splitlines()
+    (tmp_path / "m.arpa").write_text("\n".join(line for line in lines if "<unk>" not in line))
+    for model in (with_unknown, read_ngram(tmp_path / "m.arpa")):
+        for seed in range(20):
+            lattice = replace(bare := random_lattice(seed), language=0 * bare.graph)
+            assert strings(lat.rescore(lattice, model)) == approx(
+                strings(lat.rescore(lattice, model.machine())), abs=1e-4
+            )
+
+
+def test_a_function_rescores_as_the_model_that_it_wraps():
+    old, new = trained(1), trained(2)
+    for seed in range(40):
+        first = lat.rescore(replace(bare := random_lattice(seed), language=0 * bare.graph), old)
+        result = lat.rescore(first, lambda sentences: map(new.sentence_cost, sentences))
+        if first.num_arcs:
+            assert result.fault() is None and strings(result) == approx(
+                strings(lat.rescore(first, new)), abs=1e-4
+            )
+
+
+@pytest.mark.parametrize("scorer", [lambda _: 1.0, lambda _: [1.0], lambda each: [np.nan for _ in each]])
+def test_a_function_must_give_a_cost_for_each_sentence(scorer):
+    with pytest.raises(OptionError, match="one cost, a number, for each sentence"):
+        lat.rescore(replace(bare := speech(), language=0 * bare.graph), scorer)

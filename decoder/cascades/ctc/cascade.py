@@ -85,7 +85,9 @@ class CtcCascade(DecodingCascade):
         spell, entries = Speller(self.tokens), list(self._entries)
         for word in () if entries else vocabulary:
             entries += [Pronunciation(word, way) for way in spell(word)]
-        lexicon, note = match(entries, self.tokens.names, vocabulary, given)
+        lexicon, note = match(
+            entries, self.tokens.names, vocabulary, given, self._spare if self._entries else ()
+        )
         if note and not self._dictionary:
             note = note.replace("have no pronunciation", "cannot be spelled in the tokens")
         return lexicon, note

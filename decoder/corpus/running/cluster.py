@@ -26,6 +26,10 @@ _loading = threading.Lock()
 
 @contextmanager
 def connect(address: str, function: Callable[..., Any], engine: Engine) -> Iterator[Workers]:
+    if callable(engine.options.rescore):
+        raise OptionError(
+            "a function that rescores cannot be sent to workers; give an n-gram's file, or no scheduler"
+        )
     with dask_client(address) as client:
         cluster = _Cluster(client, address, function, engine)
         yield Workers(cluster.submit, cluster.backlog)

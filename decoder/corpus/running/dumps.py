@@ -18,7 +18,7 @@ _MOST_TO_MEASURE = 200
 
 def check_dump(dump: Dump | None, engine: Engine, utterances: Sequence[Utterance]) -> None:
     """Refuse stages that the order lacks, and say how large a full dump will be."""
-    if dump is None or dump.places(engine) == [len(engine.pipeline.stages) - 1] or not dump.full:
+    if dump is None or dump.places(engine) == [len(engine.stage_names) - 1] or not dump.full:
         return
     tried = [attempt(_measured, dump, engine, one)[0] for one in _spread(utterances, _SAMPLES)]
     size, seconds = (math.fsum(found[part] for found in tried if found) for part in (0, 1))

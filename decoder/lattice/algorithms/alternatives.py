@@ -9,7 +9,7 @@ from decoder.errors import OptionError
 from decoder.lattice.algorithms.determinization import determinized
 from decoder.lattice.algorithms.weights import ROUNDING, best_costs
 from decoder.lattice.algorithms.words import Hypothesis, hypothesis_of, timed_words
-from decoder.lattice.lattice import Lattice
+from decoder.lattice.lattice import Lattice, unfolded
 
 MAX_HYPOTHESES = 100_000
 
@@ -27,9 +27,30 @@ def nbest(lattice: Lattice, n: int, *, scale: float = 1.0, doubt: float = 0.0) -
     """
     if not 1 <= n <= MAX_HYPOTHESES:
         raise OptionError(f"the number of hypotheses must be from 1 to {MAX_HYPOTHESES:,}, not {n}")
+    unique, origins, found = _best_paths(lattice, n)
+    words = timed_words(lattice, [origins[path] for _, path in found], scale, doubt) if found else []
+    return [hypothesis_of(unique, path, said, cost) for said, (cost, path) in zip(words, found, strict=True)]
+
+
+def best_strings(lattice: Lattice, n: int) -> Lattice:
+    """The lattice of the `n` best word strings alone. Its paths may begin alike, but meet only at its end."""
+    unique, _, found = _best_paths(lattice, n)
+    if not unique.num_arcs or not found:
+        return unique
+    copies: dict[tuple[int, int], int] = {}  # The state that an arc leads to from a state.
+    for _, path in found:
+        state = 0
+        for arc in path.tolist():
+            state = copies.setdefault((state, arc), len(copies) + 1)
+    sources, arcs = np.array(list(copies)).T
+    return unfolded(unique, np.append(0, unique.targets[arcs]), arcs, sources, np.arange(1, len(arcs) + 1))[0]
+
+
+def _best_paths(lattice: Lattice, n: int) -> tuple[Lattice, np.ndarray, list[tuple[float, np.ndarray]]]:
+    """A lattice with one path for each word string, the arcs that its arcs copy, and its `n` best paths."""
     best = best_costs(lattice)[1][0]
     if not np.isfinite(best):
-        return []
+        return lattice, np.zeros(0, int), []
     negated = np.where(np.isfinite(lattice.costs), -lattice.costs, np.inf)
     worst = -best_costs(replace(lattice, acoustic=np.zeros(lattice.num_arcs), graph=negated))[1][0]
     beam = 2.0
@@ -38,10 +59,8 @@ def nbest(lattice: Lattice, n: int, *, scale: float = 1.0, doubt: float = 0.0) -
         found = _cheapest_paths(unique, n)
         needed = (found[-1][0] if len(found) == n else worst) - best
         if needed <= beam + ROUNDING or afforded < beam:
-            break
+            return unique, origins, found
         beam = min(1.5 * beam, needed)
-    words = timed_words(lattice, [origins[path] for _, path in found], scale, doubt)
-    return [hypothesis_of(unique, path, said, cost) for said, (cost, path) in zip(words, found, strict=True)]
 
 
 def _cheapest_paths(lattice: Lattice, n: int) -> list[tuple[float, np.ndarray]]:

@@ -1,51 +1,49 @@
-"""Telling the language model's share of a lattice's costs, and putting another model in its place."""
+"""Putting another language model in the place of a lattice's own."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from decoder._base.jit import step, tight
 from decoder._base.text import fold
-from decoder.errors import DecoderError, LimitError, OptionError
+from decoder.errors import DecoderError, OptionError
 from decoder.fst import Machine, Symbols
-from decoder.fst.machine import MachineArrays, frozen
-from decoder.lattice.algorithms.weights import excess_costs
-from decoder.lattice.lattice import Lattice, rewired
+from decoder.language import NGram
+from decoder.language.table import PAUSE, SKIPPED, Table
+from decoder.lattice.algorithms.alternatives import best_strings
+from decoder.lattice.algorithms.attribution import joined_with
+from decoder.lattice.lattice import Lattice
 from decoder.lattice.units import has_phones, units_of
 
 UNKNOWN_COST = 20.0
 """What a word costs if a model lacks both it and `<unk>`: more than the rarest word of a large model."""
-MAX_ARCS = 1 << 27
-_MAX_HISTORIES = 1 << 16
-_NO_ROOM, _TOO_MANY_HISTORIES, _EPSILON_ARC = -1, -2, -3
+HYPOTHESES = 100
+"""How many word strings a function scores, unless it is told."""
 
-
-def attribute(lattice: Lattice, model: Machine) -> Lattice:
-    """Fill in `language` with the costs of `model`, which `graph` already includes.
-
-    `model` is a deterministic acceptor over the lattice's labels, and may have failure transitions. States
-    are split where the model tells their histories apart. Its final costs go on the last arcs, unless the
-    lattice is `partial`. Paths that it rejects are dropped. The time taken hardly depends on its size.
-    """
-    return _joined(lattice, lattice.labels, model)[0]
+SentenceScorer = Callable[[list[str]], Iterable[float]]
+"""Takes sentences, and gives the cost of each: the negative natural logarithm of its probability."""
+WordModel = Machine | Table
+Model = WordModel | SentenceScorer
 
 
 def rescore(
     lattice: Lattice,
-    lm: Machine | None = None,
+    lm: Machine | NGram | SentenceScorer | None = None,
     *,
     lm_weight: float | None = None,
     word_penalty: float = 0.0,
-    old_lm: Machine | None = None,
+    old_lm: Machine | NGram | None = None,
 ) -> Lattice:
     """Change the language model, the language weight or the cost of a word, without decoding again.
 
-    `lm` is a deterministic acceptor, such as `read_ngram(path).machine()`. Words are matched by spelling, in
-    any letter case. Its costs take the place of `language`; a lattice that has none needs the `old_lm` that
-    it was made with. A word that a model lacks is scored as its `<unk>`; with no `<unk>` it costs 20, and the
-    model skips it. `word_penalty` is added to whatever a word costs already.
+    `lm` is an n-gram model or a deterministic acceptor. Words are matched by spelling, in any letter case.
+    Its costs take the place of `language`; a lattice that has none needs the `old_lm` that it was made with.
+    A word that a model lacks is scored as its `<unk>`; with no `<unk>` it costs 20, and the model skips it.
+    `word_penalty` is added to whatever a word costs already.
+
+    `lm` may also be a function that takes a list of sentences and gives their costs, as negative natural
+    logarithms. Only the 100 best word strings are then kept.
 
     A triphone or phone lattice keeps its stage, pays the penalty where words begin, and takes only a model
     that has all its labels.
@@ -54,41 +52,110 @@ def rescore(
         raise OptionError(f"the language weight must be from 1e-6 to 1e6, not {lm_weight}")
     if not abs(word_penalty) <= 1e6:
         raise OptionError(f"the word penalty must be from -1e6 to 1e6, not {word_penalty}")
-    if not isinstance(lm, Machine | None) or not isinstance(old_lm, Machine | None):
-        raise OptionError("give a language model as a machine, such as read_ngram(path).machine()")
+    if not (isinstance(lm, Machine | NGram | None) or callable(lm)) or not isinstance(
+        old_lm, Machine | NGram | None
+    ):
+        raise OptionError("give a language model as an n-gram or a machine, such as read_ngram(path)")
+    new: Model | None = lm._table if isinstance(lm, NGram) else lm
+    old = old_lm._table if isinstance(old_lm, NGram) else old_lm
     if has_phones(lattice) and any(
-        unknown_words(lattice, model) for model in (lm, old_lm) if model is not None
+        isinstance(one, WordModel) and unknown_words(lattice, one) for one in (new, old)
     ):
         remedy = "rescore a stage of words, or give a model of this stage's own labels"
         raise OptionError(f"the {lattice.stage} stage has phones that the language model lacks; {remedy}")
-    if old_lm is not None:
-        lattice = _scored(lattice, old_lm)
-    if lm is not None:
+    if old is not None:
+        lattice = _scored(lattice, old)[0]
+    if new is not None:
         if lattice.language is None:
             raise DecoderError("the lattice does not tell its language costs; name its model with --old-lm")
-        lattice = _scored(replace(lattice, graph=lattice.graph - lattice.language), lm)
-        lattice = replace(lattice, graph=lattice.graph + lattice.language)
+        lattice = lattice if isinstance(new, WordModel) else best_strings(lattice, HYPOTHESES)
+        assert lattice.language is not None
+        lattice = _charged(
+            replace(lattice, graph=lattice.graph - lattice.language, language=0 * lattice.graph), new, 1.0
+        )
     firsts = [label for label, unit in units_of(lattice).items() if unit.begins and not unit.pause]
     graph = lattice.graph + word_penalty * np.isin(lattice.labels, firsts)
     stage = lattice.stage if has_phones(lattice) else "rescored"
     return replace(lattice, graph=graph, lm_weight=lm_weight or lattice.lm_weight, stage=stage)
 
 
-def unknown_words(lattice: Lattice, model: Machine) -> list[str]:
+def exchanged(
+    lattice: Lattice, old: WordModel | None, new: Model, *, weight: float, hypotheses: int, added_cost: float
+) -> Lattice:
+    """Take off `weight` times the costs of `old`, and put on as much of those of `new`.
+
+    Whatever else was in M stays, such as boosts. A word that `old` lacks was added to it, and keeps its cost.
+    A function cannot leave a word out, so for one such a word is taken to have cost `added_cost`.
+    """
+    added = np.zeros(len(lattice.symbols), bool) if old is None else _matched(lattice, old) < 0
+    if not isinstance(new, WordModel):
+        lattice = best_strings(lattice, hypotheses)
+        lattice = _with_costs(lattice, -weight * added_cost * added[lattice.labels])
+    if old is not None:
+        lattice = _charged(lattice, old, -weight, added)
+    return _charged(lattice, new, weight, added)
+
+
+def unknown_words(lattice: Lattice, model: WordModel) -> list[str]:
     """The lattice's words that `rescore` would not find in the model."""
     return [lattice.symbols[label] for label in np.flatnonzero(_matched(lattice, model) < 0).tolist()]
 
 
-def _matched(lattice: Lattice, model: Machine) -> np.ndarray:
-    """For each label that the lattice uses, the model's label, or -1."""
+def _charged(lattice: Lattice, model: Model, factor: float, free: np.ndarray | None = None) -> Lattice:
+    """The lattice with the model's costs times `factor` added to `graph`, and to `language` if it has
+    that.
+    """
+    if not isinstance(model, WordModel):
+        return _with_costs(lattice, factor * _sentence_costs(lattice, model))
+    scored, origins = _scored(lattice, model, free)
+    assert scored.language is not None
+    before = None if lattice.language is None else lattice.language[origins]
+    return _with_costs(replace(scored, language=before), factor * scored.language)
+
+
+def _with_costs(lattice: Lattice, costs: np.ndarray) -> Lattice:
+    language = None if lattice.language is None else lattice.language + costs
+    return replace(lattice, graph=lattice.graph + costs, language=language)
+
+
+def _sentence_costs(tree: Lattice, scorer: SentenceScorer) -> np.ndarray:
+    """Each path's cost on its last arc, in a lattice whose paths meet only at its end."""
+    texts, costs = [""] * tree.num_states, np.zeros(tree.num_arcs)
+    sentences = {}
+    for arc, (source, target, label) in enumerate(
+        np.column_stack([tree.sources, tree.targets, tree.labels]).tolist()
+    ):
+        texts[target] = f"{texts[source]} {tree.symbols[label]}".lstrip() if label else texts[source]
+        if target == tree.num_states - 1:
+            sentences[arc] = texts[target]
+    if sentences:
+        given = scorer(list(sentences.values()))
+        try:
+            found = np.fromiter(map(float, given), float)
+        except (TypeError, ValueError):
+            found = np.zeros(0)
+        if len(found) != len(sentences) or not (found > -1e9).all():
+            raise OptionError(
+                "a function that rescores must return one cost, a number, for each sentence in its list"
+            )
+        costs[list(sentences)] = np.minimum(found, 1e9)
+    return costs
+
+
+def _matched(lattice: Lattice, model: WordModel) -> np.ndarray:
+    """For each label that the lattice uses, the model's number for the word, or -1."""
+    table, used = np.zeros(len(lattice.symbols), np.int32), np.setdiff1d(lattice.labels, [0])
+    names = [lattice.symbols[label] for label in used.tolist()]
+    if isinstance(model, Table):
+        table[used] = model.possible(names)
+        return table
     if (words := model.input_symbols) is None:
         raise OptionError("a model for rescoring needs a symbol table, so that its words can be matched")
-    table = np.zeros(len(lattice.symbols), np.int32)
     exact, folded = _spellings(model)
-    for label in np.flatnonzero(np.bincount(lattice.labels)).tolist():
-        word = lattice.symbols[label]
-        known = word in words and exact[words.index(word)]
-        table[label] = label and (words.index(word) if known else folded.get(fold(word), -1))
+    table[used] = [
+        words.index(word) if word in words and exact[words.index(word)] else folded.get(fold(word), -1)
+        for word in names
+    ]
     return table
 
 
@@ -100,148 +167,23 @@ def _spellings(model: Machine) -> tuple[np.ndarray, dict[str, int]]:
     return used, {fold(words[label]): label for label in np.flatnonzero(used)[::-1].tolist()}
 
 
-def _scored(lattice: Lattice, model: Machine) -> Lattice:
-    """`attribute` for a model with its own symbols."""
+def _scored(lattice: Lattice, model: WordModel, free: np.ndarray | None = None) -> tuple[Lattice, np.ndarray]:
+    """`joined_with` a model that has its own words. The labels that are `free` cost nothing."""
     table = _matched(lattice, model)
-    table[table < 0] = _spellings(model)[1].get("<unk>", -1)
-    labels = table[lattice.labels]
-    joined, origins = _joined(lattice, np.maximum(labels, 0), model)
+    unknown = (
+        model.possible(["<unk>"])[0] if isinstance(model, Table) else _spellings(model)[1].get("<unk>", -1)
+    )
+    words = np.where(table < 0, unknown, table)[lattice.labels]
+    is_free = np.zeros(len(words), bool) if free is None else free[lattice.labels]
+    is_lacking = (words < 0) & ~is_free
+    is_passed = (lattice.labels == 0) | is_lacking
+    if isinstance(model, Table):
+        labels = np.where(is_passed, 0, lattice.labels)
+        words = np.where(is_passed, PAUSE, np.where(is_free, SKIPPED, words))
+        model = model.along(lattice.first_arcs, lattice.targets, words, labels)
+    else:
+        labels = np.where(is_passed | is_free, 0, words)
+    joined, origins = joined_with(lattice, labels, model)
     if lattice.num_arcs and not joined.num_arcs:
         raise DecoderError("the language model accepts none of the lattice's word strings; try another")
-    return replace(joined, language=joined.language + UNKNOWN_COST * (labels[origins] < 0))
-
-
-def _joined(lattice: Lattice, labels: np.ndarray, model: Machine) -> tuple[Lattice, np.ndarray]:
-    """The join, specialized for an acyclic left side and a deterministic right one.
-
-    Also returns the arc that each arc is a copy of.
-    """
-    if not (model.is_input_sorted and model.is_deterministic):
-        raise OptionError("a model for a lattice must be deterministic, with its arcs sorted by label")
-    failure = -1 if model.failure is None else model.failure
-    partial = bool(lattice.partial)
-    given = _Given(lattice.first_arcs, lattice.targets, frozen(labels), model.start, failure, partial)
-    room = 2 * lattice.num_arcs + 1
-    while True:
-        copies = _Copies._make([*np.empty((5, room), np.int32), np.empty(room)])
-        entering = np.full(lattice.num_states, -1, np.int32)
-        table = np.full(2 * _MAX_HISTORIES, -1, np.int32)
-        count = _join(given, model._graph, copies, entering, table, np.empty(room + 1, np.int32))
-        if count >= 0:
-            break
-        if count == _EPSILON_ARC:
-            raise OptionError("a model for a lattice cannot have epsilon arcs; make them failure transitions")
-        if room >= MAX_ARCS or count == _TOO_MANY_HISTORIES:
-            limits = f"{MAX_ARCS:,} arcs, or {_MAX_HISTORIES:,} histories at a state"
-            raise LimitError(f"the lattice would grow to over {limits}; prune it first")
-        room = min(4 * room, MAX_ARCS)
-    arcs, sources, targets, costs = (array[:count] for array in copies[:3] + copies[-1:])
-    if entering[-1] < 0:
-        return replace(lattice.select([]), language=np.zeros(0)), arcs[:0]
-    frames = np.full(targets.max() + 1, lattice.frames[0])
-    frames[targets] = lattice.frames[lattice.targets[arcs]]
-    joined = replace(rewired(lattice, arcs, frames, sources, targets), language=costs)
-    if np.diff(joined.first_arcs)[:-1].all():
-        return joined, arcs
-    accepted = np.flatnonzero(excess_costs(joined) < np.inf)
-    return joined.select(accepted), arcs[accepted]
-
-
-class _Given(NamedTuple):
-    first_arcs: np.ndarray
-    targets: np.ndarray
-    labels: np.ndarray
-    start: int
-    failure: int
-    partial: bool
-
-
-class _Copies(NamedTuple):
-    """The arcs of the result, whose states are pairs of a lattice's state and a model's."""
-
-    arcs: np.ndarray
-    sources: np.ndarray
-    targets: np.ndarray
-    histories: np.ndarray
-    """The model's state after the arc."""
-    earlier: np.ndarray
-    """The copy before this one that enters the same state of the lattice."""
-    costs: np.ndarray
-
-
-@step
-def _find(model: MachineArrays, state: int, label: int) -> int:
-    low, high = np.int64(model.offsets[state]), np.int64(model.offsets[state + 1])
-    while low < high:
-        middle = (low + high) >> 1
-        if model.inputs[middle] == label:
-            return middle  # type: ignore[return-value]
-        low, high = (middle + 1, high) if model.inputs[middle] < label else (low, middle)
-    return -1
-
-
-@step
-def _follow(model: MachineArrays, failure: int, state: Any, label: Any) -> tuple[Any, float]:
-    """The state after a label, or after the end for the label 0, and the cost; failing as often as needed."""
-    cost = 0.0
-    for _ in range(len(model.finals)):
-        if not label and model.finals[state] < np.inf:
-            return state, cost + model.finals[state]
-        arc = _find(model, state, label) if label and label != failure else -1
-        found = arc >= 0
-        arc = arc if found else _find(model, state, failure)
-        if arc < 0:
-            break
-        state, cost = model.targets[arc], cost + model.costs[arc]
-        if found:
-            return state, cost
-    return state, np.inf
-
-
-@tight
-def _join(
-    given: _Given,
-    model: MachineArrays,
-    copies: _Copies,
-    entering: np.ndarray,
-    table: np.ndarray,
-    histories: np.ndarray,
-) -> int:
-    """Join the lattice with the model, and return the number of copies, or why it stopped.
-
-    `table` finds the pairs of the state at hand.
-    """
-    final = len(entering) - 1
-    count, pairs = 0, 0
-    for state in range(final + 1):
-        first_pair, copy = pairs, entering[state]
-        if state == 0:
-            histories[0], pairs = given.start, 1
-        while copy >= 0:
-            history = copies.histories[copy] if state < final else 0
-            slot = (history * 0x9E3779B1 >> 8) & (len(table) - 1)
-            while table[slot] >= first_pair and histories[table[slot]] != history:
-                slot = (slot + 1) & (len(table) - 1)
-            if table[slot] < first_pair:
-                if pairs - first_pair == _MAX_HISTORIES:
-                    return _TOO_MANY_HISTORIES
-                table[slot], histories[pairs] = pairs, history
-                pairs += 1
-            copies.targets[copy], copy = table[slot], copies.earlier[copy]
-        for pair in range(first_pair, pairs):
-            if given.failure and state < final and _find(model, histories[pair], 0) >= 0:
-                return _EPSILON_ARC
-            for arc in range(given.first_arcs[state], given.first_arcs[state + 1]):
-                history, cost, target = np.int64(histories[pair]), 0.0, given.targets[arc]
-                if given.labels[arc]:
-                    history, cost = _follow(model, given.failure, history, np.int64(given.labels[arc]))
-                if target == final and not given.partial:
-                    cost += _follow(model, given.failure, history, np.int64(0))[1]
-                if cost < np.inf:
-                    if count == len(copies.arcs):
-                        return _NO_ROOM
-                    copies.arcs[count], copies.sources[count], copies.costs[count] = arc, pair, cost
-                    copies.histories[count], copies.earlier[count] = history, entering[target]
-                    entering[target] = count
-                    count += 1
-    return count
+    return replace(joined, language=joined.language + UNKNOWN_COST * is_lacking[origins]), origins

@@ -23,11 +23,12 @@ from decoder.sources.kaldi.graphs import GraphCascade
 from decoder.sources.kaldi.layout import find_layout
 from decoder.sources.kaldi.phones import read_phones
 from decoder.sources.kaldi.recovery import Recovered, recover_language, recover_lexicon
+from decoder.sources.kaldi.rescoring import read_rescoring
 from decoder.sources.kaldi.scorer import KaldiScorer
 from decoder.sources.kaldi.tree import read_tree
 from decoder.sources.kaldi.tying import Tying, hmm_set, tying_of_contexts, tying_of_tree
 from decoder.sources.options import LoadOptions
-from decoder.sources.source import Deferred, DeferredLanguage, DeferredLexicon, HmmSource
+from decoder.sources.source import Deferred, DeferredLanguage, DeferredLexicon, HmmSource, Rescoring
 from decoder.spoken import Dictionary
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,9 @@ class KaldiSource(HmmSource):
         self._tree, self._words = layout.beside_model("tree"), layout.table("words.txt")
         self._check_graphs()
         self._grammar = layout.in_graph("Gr.fst") if self._hcl else layout.in_lang("G.fst")
+        self._rescore = layout.folder / "rescore" if (layout.folder / "rescore/G.carpa").exists() else None
+        if self._rescore and not self._grammar:
+            self._grammar = self._rescore / "G.fst"
         self._spelled = self._hcl or layout.in_lang("L.fst") or layout.table("align_lexicon.int")
         if self._spelled:
             self.lexicon = Deferred(
@@ -63,13 +67,20 @@ class KaldiSource(HmmSource):
             self.language = Deferred(
                 partial(recover_language, grammar, self._words), partial(self._key, grammar, self._words)
             )
-        replacements = options.lexicon, options.lm, options.grammar, options.words, *folder.files.values()
+        replacements = (
+            options.lexicon,
+            options.lm,
+            options.lm_text,
+            options.grammar,
+            options.words,
+            *folder.files.values(),
+        )
         is_whole = self._hclg and all(part is None for part in replacements) and not any(options.additions)
         self.defaults = self._settings("integrated" if is_whole else "lazy")
         self.endpoints = acoustics.decoding.endpoints
         self.for_grammars = {"order": "integrated", "beam": max(30, self.defaults.beam)}
         if unused := self._unused():
-            _warn_once(f"{self.name}: {unused} not used, so results are those of the first pass")
+            _warn_once(f"{self.name}: {unused} not used, so Vosk may make fewer errors")
 
     def scorer(self, settings: Settings) -> KaldiScorer:
         return self._acoustics.scorer(settings, self._pauses)
@@ -89,6 +100,10 @@ class KaldiSource(HmmSource):
             self._hclg, self._words, self._acoustics.transitions, self._phones, self._pauses, rebuilt
         )
 
+    def rescoring(self) -> Rescoring | None:
+        graph = self._hclg or self._grammar
+        return read_rescoring(self._rescore, self._words, graph) if self._rescore and graph else None
+
     def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
         self._require(lexicon, True)
         if lexicon and lexicon is self.lexicon:  # It may have a million pronunciations.
@@ -102,6 +117,7 @@ class KaldiSource(HmmSource):
             **self._acoustics.describe(),
             "phones": f"{len(self._phones.names)}" + ("" if self._phones.are_named else ", named by number"),
             "graphs": ", ".join(graphs) or "none",
+            "rescored with": "rescore/G.carpa" if self._rescore else "",
             "not used": self._unused().rpartition(" ")[0],
             "lacks": self._lacking(self.lexicon, self.language),
         }
@@ -171,7 +187,8 @@ class KaldiSource(HmmSource):
             raise InputError(path.parent, f"{problem}; give the graph that was built for it")
 
     def _unused(self) -> str:
-        names = [f"{name}/" for name in ("rescore", "rnnlm") if (self._layout.folder / name).is_dir()]
+        idle = ["rescore"] * (not self._rescore) + ["rnnlm"]
+        names = [f"{name}/" for name in idle if (self._layout.folder / name).is_dir()]
         return " and ".join(names) + ("", " is", " are")[len(names)]
 
     @cached_property

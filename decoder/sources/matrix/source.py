@@ -54,7 +54,7 @@ class _GraphMatrices(Source):
 
     def __init__(self, options: LoadOptions, tokens: Tokens | None, frame_rate: float) -> None:
         assert options.graph is not None
-        parts = "lm", "lexicon", "grammar", "words"
+        parts = "lm", "lm_text", "rescore", "lexicon", "grammar", "words"
         options.refuse("does not go with --graph, which is the whole cascade", *parts)
         self._tokens, self._frame_rate = tokens, frame_rate
         self._cascade = ForeignCascade(
