@@ -10,9 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from decoder._base.files import replacing
-from decoder.spoken.plain import Reader, Speller
-from decoder.spoken.prose import split_sentences
+from decoder.spoken import split_sentences, spoken_words
 from recipes._experiment import write
 from recipes._texts import Document, KeptOut, documents, files_of
 
@@ -36,10 +34,6 @@ class Prepared(NamedTuple):
     """The documents that share a run of words with a sentence that is kept out."""
 
 
-def english_reader() -> Reader:
-    return Reader(True, Speller((), str.lower))
-
-
 def prepared(texts: Path, name: str, kept_out: KeptOut, out: Path) -> Prepared:
     """One source as files in `out`. It is prepared only once."""
     text, held_out, facts = (out / f"{name}.{ending}" for ending in ("txt", "held-out.txt", "json"))
@@ -53,11 +47,12 @@ def prepared(texts: Path, name: str, kept_out: KeptOut, out: Path) -> Prepared:
 
 
 def _prepare(name: str, given: Iterable[Document], kept_out: KeptOut, text: Path, held_out: Path) -> dict:
-    reader, chance, left_out = english_reader(), random.Random(name), []
+    chance, left_out = random.Random(name), []
     counts, spread, capitals = Counter[str](), Counter[str](), Counter[str]()
-    with replacing(text) as training, replacing(held_out) as held:
+    text.parent.mkdir(parents=True, exist_ok=True)
+    with text.open("wb") as training, held_out.open("wb") as held:
         for number, document in enumerate(given):
-            lines = list(_utterances(document, reader, kept_out, chance))
+            lines = list(_utterances(document, kept_out, chance))
             words = list(chain.from_iterable(lines))
             if kept_out.shares_run(words):
                 left_out.append(document.name)
@@ -80,9 +75,7 @@ def _prepare(name: str, given: Iterable[Document], kept_out: KeptOut, text: Path
     return {"counts": common, "acronyms": acronyms, "left_out": left_out}
 
 
-def _utterances(
-    document: Document, reader: Reader, kept_out: KeptOut, chance: random.Random
-) -> Iterator[list[str]]:
+def _utterances(document: Document, kept_out: KeptOut, chance: random.Random) -> Iterator[list[str]]:
     line: list[str] = []
     for paragraph in document.paragraphs:
         sentences = list(split_sentences(paragraph))
@@ -91,9 +84,9 @@ def _utterances(
                 chance.random() < _CUT_AT_COMMA and sentence.find(", ", chance.randrange(len(sentence))) + 1
             )
             first, rest = (
-                (reader.words(sentence[:comma]), reader.words(sentence[comma:]))
+                (spoken_words(sentence[:comma]), spoken_words(sentence[comma:]))
                 if comma
-                else ([], reader.words(sentence))
+                else ([], spoken_words(sentence))
             )
             if kept_out.has(first + rest if first else rest):
                 continue

@@ -8,30 +8,25 @@ is trained on. OUT/english.ngram is the file that models/english holds. With --l
 5-gram of all the text, for --rescore.
 """
 
+import hashlib
 import re
 from argparse import ArgumentParser
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice
+from importlib.metadata import distribution
+from itertools import chain, cycle, islice
 from pathlib import Path
 
-import numpy as np
-
-from decoder._base.cache import digest
+from decoder import pronounce
 from decoder.corpus import read_transcripts
 from decoder.language import NGram, mix_ngrams, read_ngram, train_ngram
-from decoder.language.compact import Spelling
-from decoder.language.mixing import fitted_weights, word_probabilities
-from decoder.language.sentences import marked_sentences
-from decoder.recognition.dictionaries import load_dictionary
-from decoder.sources.folder import find_file
-from decoder.sources.options import LoadOptions
+from decoder.spoken import spoken_words
 from recipes._experiment import Experiment, clock, log, main, usage, write
-from recipes._spoken_texts import Prepared, english_reader, prepared
+from recipes._spoken_texts import Prepared, prepared
 from recipes._texts import KeptOut
 
 ORDER, SIZE, BITS = 4, 4_200_000, 8
-WORDS, NEW_WORD_HANDICAP = 80_000, 2
+WORDS, NEW_WORD_WAYS, NEW_WORD_HANDICAP = 80_000, 2, 2
 """A word that CMUdict lacks must be so many times as common as the others, since its sound is a guess."""
 # Each source's share in choosing the vocabulary, and the least counts of its bigrams, trigrams and 4-grams.
 SOURCES = {
@@ -46,7 +41,8 @@ SOURCES = {
 SPOKEN = {"changelog": 0.2, "briefings": 0.1, "qmsum": 0.07, "sgd": 0.03}
 """How much the held-out documents of these sources count in tuning. The corpora share the rest equally."""
 LARGE_ORDER, LARGE_COUNTS = 5, (1, 2)
-_TUNING_LINES = 3000
+_TUNING_LINES, _TUNING_WORDS = 3000, 400_000
+_EN_US = Path(str(distribution("pocketsphinx").locate_file("pocketsphinx/model/en-us")))
 
 Sentences = list[list[str]]
 
@@ -57,79 +53,76 @@ def sentences_in(*paths: Path) -> Iterator[list[str]]:
             yield from map(str.split, file)
 
 
-def chosen_words(sources: Mapping[str, Prepared]) -> tuple[list[str], list[Spelling]]:
+def chosen_words(sources: Mapping[str, Prepared]) -> tuple[list[str], dict[str, list[tuple[str, ...]]]]:
     """The commonest words, and pronunciations by rule for those of them that CMUdict lacks."""
-    dictionary, shares = load_dictionary(LoadOptions(model="en-us")), Counter[str]()
+    shares = Counter[str]()
     for name, source in sources.items():
         scale = SOURCES[name][0] / sum(source.counts.values())
         shares.update({word: count * scale for word, count in source.counts.items()})
-    listed = set(filter(dictionary.has, shares))
-    fit = [word for word in shares if word in listed or re.fullmatch(r"[a-z]+(\d+[a-z]?|'[a-z]+)?", word)]
+    listed = {
+        line.partition(" ")[0] for line in (_EN_US / "cmudict-en-us.dict").read_text("utf-8").splitlines()
+    }
+    fit = [word for word in shares if word in listed or re.fullmatch(r"[a-z]{2,}(\d+[a-z]?|'[a-z]+)?", word)]
     fit.sort(key=lambda word: (-shares[word] / (1 if word in listed else NEW_WORD_HANDICAP), word))
     written = dict(chain.from_iterable(source.acronyms.items() for source in sources.values()))
     ways = {
-        word: dictionary.pronounce(written.get(word, word), 2) for word in fit[:WORDS] if word not in listed
+        word: pronounce(written.get(word, word), n=NEW_WORD_WAYS)
+        for word in fit[:WORDS]
+        if word not in listed
     }
-    spellings = [(word, way.phones) for word, own in ways.items() for way in own]
-    return sorted(word for word in fit[:WORDS] if word in listed or ways[word]), spellings
+    return sorted(word for word in fit[:WORDS] if word in listed or ways[word]), ways
 
 
-def component(path: Path, texts: Sequence[Path], words: list[str], order: int, least: Sequence[int]) -> NGram:
-    if not path.exists():
+def component(
+    out: Path, name: str, texts: Sequence[Path], words: list[str], order: int, least: Sequence[int]
+) -> NGram:
+    """The model of these texts. It is estimated again only if the words or the numbers have changed."""
+    path, made_with = out / f"{name}.ngram", out / f"{name}.digest"
+    digest = hashlib.sha256(repr((words, order, least)).encode()).hexdigest()
+    if not (path.exists() and made_with.exists() and made_with.read_text() == digest):
         started = clock()
         train_ngram(sentences_in(*texts), order=order, vocabulary=words, min_count=least).save(path)
+        write(made_with, digest)
         log.info("%s took %s", path.name, usage(started))
     return read_ngram(path)
 
 
-def tuned_weights(models: Sequence[NGram], texts: Mapping[str, Sentences]) -> list[float]:
-    """Each text counts as much as `SPOKEN` says, whatever its length."""
-    rest = (1 - sum(SPOKEN.values())) / max(len(texts.keys() - SPOKEN.keys()), 1)
-    columns, importance = [], []
+def balanced(texts: Mapping[str, Sentences]) -> Iterator[list[str]]:
+    """One text in which each has the share that `SPOKEN` says, whatever its length."""
+    rest = (1 - sum(SPOKEN.values())) / len(texts.keys() - SPOKEN.keys())
     for name, sentences in texts.items():
-        words = list(chain.from_iterable(marked_sentences(sentences)))
-        probabilities = np.array([word_probabilities(model._trie, words) for model in models])
-        columns.append(known := probabilities[:, probabilities.any(axis=0)])
-        importance.append(np.full(known.shape[1], SPOKEN.get(name, rest) / known.shape[1]))
-    return fitted_weights(np.hstack(columns), np.concatenate(importance)).tolist()
+        length = sum(map(len, sentences)) / len(sentences)
+        yield from islice(cycle(sentences), round(SPOKEN.get(name, rest) * _TUNING_WORDS / length))
 
 
 def recipe(experiment: Experiment) -> list[dict[str, str]]:
-    options, out, reader = experiment.options, experiment.out, english_reader()
-    spoken = {
-        path: list(map(reader.words, read_transcripts(path).values()))
-        for path in (*options.tune, *options.keep_out)
-    }
+    options, out = experiment.options, experiment.out
+    corpora = *options.tune, *options.keep_out
+    spoken = {path: list(map(spoken_words, read_transcripts(path).values())) for path in corpora}
     kept_out = KeptOut(chain.from_iterable(spoken.values()))
     sources = {name: prepared(experiment.corpus, name, kept_out, out / "text") for name in SOURCES}
+    for name, source in sources.items():
+        log.info(
+            "%s: %.1f M words; %d documents are left out",
+            name,
+            sum(source.counts.values()) / 1e6,
+            len(source.left_out),
+        )
     texts = {path.name: spoken[path] for path in options.tune}
     texts |= {name: list(islice(sentences_in(sources[name].held_out), _TUNING_LINES)) for name in SPOKEN}
-    words, spellings = chosen_words(sources)
-    folder = out / f"{digest(words, SOURCES)[:12]}"
+    words, ways = chosen_words(sources)
+    log.info("Of the %d words, %d are pronounced by rule", len(words), sum(map(bool, ways.values())))
     models = [
-        component(folder / f"{name}.ngram", [sources[name].text], words, ORDER, least)
+        component(out, name, [sources[name].text], words, ORDER, least)
         for name, (_, least) in SOURCES.items()
     ]
-    weights = tuned_weights(models, texts)
-    mixture = mix_ngrams(models, weights=weights)
-    NGram(mixture.prune(size=SIZE)._trie, spellings.copy).save(out / "english.ngram", bits=BITS)
-    write(
-        out / "left-out.txt",
-        "".join(f"{name}\t{title}\n" for name in sources for title in sources[name].left_out),
-    )
-    for (name, source), weight in zip(sources.items(), weights, strict=True):
-        size = sum(source.counts.values()) / 1e6
-        log.info(
-            "%s: %.1f M words, %d documents left out, weight %.3f", name, size, len(source.left_out), weight
-        )
-    made = {
-        "en-us": read_ngram(find_file("en-us", "lm")),
-        "mixture": mixture,
-        "english": read_ngram(out / "english.ngram"),
-    }
+    mixture = mix_ngrams(models, tune=balanced(texts))
+    mixture.prune(size=SIZE).save(out / "english.ngram", bits=BITS, pronunciations=ways)
+    made = {"en-us": read_ngram(_EN_US / "en-us.lm.bin"), "mixture": mixture}
+    made["english"] = read_ngram(out / "english.ngram")
     if options.large:
         every = [source.text for source in sources.values()]
-        made["large"] = component(out / "large.ngram", every, words, LARGE_ORDER, LARGE_COUNTS)
+        made["large"] = component(out, "large", every, words, LARGE_ORDER, LARGE_COUNTS)
     return [
         {"model": name, "n-grams": f"{sum(model.counts):,}"}
         | {text: _shown(model, own) for text, own in texts.items()}

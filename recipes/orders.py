@@ -35,6 +35,7 @@ def compared(experiment: Experiment, corpus: Path) -> list[dict[str, str]]:
         jobs=experiment.jobs or 1,
         scheduler=options.scheduler,
         model=options.model,
+        rescore=options.rescore,
         **files,
     )
     log.info("%s\n\nThe report is %s\n", comparison, experiment.out / name / "report.html")
@@ -62,6 +63,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--an4", type=Path, help="with --librispeech, to do two corpora in one run")
     parser.add_argument("--librispeech", type=Path)
     parser.add_argument("--model", default="en-us")
+    parser.add_argument("--rescore", help="a larger n-gram, for a last stage")
     parser.add_argument("--orders", nargs="+")
     parser.add_argument("--beams", nargs="+", type=float, default=(), help="by default the model's")
     parser.add_argument("--limit", type=int, help="take only so many utterances, evenly spread")

@@ -1,7 +1,7 @@
 """Back-off n-gram models: the public type, and the ways to get one."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -86,8 +86,8 @@ class NGram:
         arrays = trie.last_words, trie.firsts, trie.costs, trie.backoffs
         return digest(trie.words, trie.order, *arrays, self._spellings())
 
-    def _packed(self, bits: int = compact.USUAL_BITS) -> store.Stored:
-        return compact.pack(self._trie, bits, self._spellings())
+    def _packed(self) -> store.Stored:
+        return compact.pack(self._trie, compact.USUAL_BITS, self._spellings())
 
     def __repr__(self) -> str:
         return f"NGram(order={self.order}, counts={self.counts})"
@@ -167,16 +167,25 @@ class NGram:
         with writing(path) as file:
             file.writelines(piece.encode() for piece in self.arpa())
 
-    def save(self, path: StrPath, *, bits: int = compact.USUAL_BITS) -> None:
+    def save(
+        self,
+        path: StrPath,
+        *,
+        bits: int = compact.USUAL_BITS,
+        pronunciations: Mapping[str, Iterable[Sequence[str]]] | None = None,
+    ) -> None:
         """Save in our compact format, which `read_ngram` opens at once and asks where it lies on disk.
 
         Each cost takes at most `bits`. With 16 it is within 0.001 of the model's own, and with 8 within 0.1.
+        `pronunciations` go with the model, for words that a lexicon may lack: for each, a list of lists of
+        phones.
         """
         if not isinstance(bits, Integral) or not compact.FEWEST_BITS <= bits <= compact.USUAL_BITS:
             raise OptionError(
                 f"a cost takes from {compact.FEWEST_BITS} to {compact.USUAL_BITS} bits, not {bits}"
             )
-        store.save(path, self._packed(int(bits)))
+        given = [(word, tuple(way)) for word, ways in (pronunciations or {}).items() for way in ways]
+        store.save(path, compact.pack(self._trie, int(bits), [*self._spellings(), *given]))
 
     def machine(self, words: Symbols | None = None) -> Machine:
         """M: a deterministic tropical acceptor over `words`, by default the model's own.

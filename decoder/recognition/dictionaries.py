@@ -1,7 +1,8 @@
 """A model's words and their phones, for those who want no recognizer."""
 
 from collections.abc import Collection, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
+from pathlib import Path
 
 from decoder._base import store
 from decoder._base.cache import cached, digest, file_digest
@@ -52,16 +53,19 @@ def ways_to_say(dictionary: Dictionary, word: str, n: int, by_rule: bool) -> lis
 def load_dictionary(options: LoadOptions) -> Dictionary:
     lexicon, encoding = options.lexicon, options.encoding_of(options.lexicon)
     if path := find_file(lexicon, "lexicon") if lexicon else find_model(options.model).files.get("lexicon"):
-        read = partial(read_lexicon, path, encoding=encoding)
-        return (
-            Dictionary.cached(read, digest(file_digest(path), encoding))
-            if path.is_file()
-            else Dictionary(read())
-        )
+        if path.is_file():
+            return _dictionary_of(path, encoding, file_digest(path))
+        return Dictionary(read_lexicon(path, encoding=encoding))
     from decoder.recognition.loading import Loader  # It is slow to import.
 
     loader = Loader(options)  # The model holds its words in some other form.
     return loader.source.pronouncer(loader.lexicon(), loader.settings()).dictionary
+
+
+@lru_cache(maxsize=2)
+def _dictionary_of(path: Path, encoding: str | None, content: str) -> Dictionary:
+    """It is kept, so that a program may pronounce its words one at a time. `content` is the file's digest."""
+    return Dictionary.cached(partial(read_lexicon, path, encoding=encoding), digest(content, encoding))
 
 
 def ngram_words(model: str | None, lm: str | None) -> set[str]:

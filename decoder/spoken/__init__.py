@@ -4,7 +4,15 @@
 `letters` pronounces any word by rule, and `Dictionary` puts those together with a lexicon.
 """
 
+from typing import TYPE_CHECKING
+
+from decoder._base.lazy import lazy_names
 from decoder.spoken.dictionary import Dictionary
 from decoder.spoken.script import Script
 
-__all__: list[str] = []  # The names above are for the other packages.
+if TYPE_CHECKING:
+    from decoder.spoken.plain import spoken_words
+    from decoder.spoken.prose import split_sentences
+
+__all__ = ["split_sentences", "spoken_words"]  # The other names are for our own packages.
+__getattr__ = lazy_names(__name__, {"split_sentences": "spoken.prose", "spoken_words": "spoken.plain"})

@@ -4,6 +4,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain, islice
 from typing import Any
 
@@ -39,6 +40,23 @@ def spoken_sentences(lines: Iterable[str], vocabulary: Iterable[str] = ()) -> It
     shouts = re.sub("</?s>|<unk>", "", " ".join(sample)).isupper()
     spelled = Speller(vocabulary, str.upper if shouts else str.lower if english else str)
     yield from map(Reader(english, spelled).words, chain(sample, remaining))
+
+
+def spoken_words(sentence: str) -> list[str]:
+    """An English sentence as it is usually said: in lower case, without punctuation, with numerals as words.
+
+    That is how `decoder lm train` reads prose.
+
+    >>> from decoder.spoken import spoken_words
+    >>> spoken_words("Dr. Lee paid $5.")
+    ['doctor', 'lee', 'paid', 'five', 'dollars']
+    """
+    return _english_reader().words(sentence)
+
+
+@cache
+def _english_reader() -> "Reader":
+    return Reader(True, Speller((), str.lower))
 
 
 def training_sentences(

@@ -34,7 +34,7 @@ def sentences_of(text: str, name: StrPath = "the text") -> Iterator[str]:
 
 
 def split_sentences(paragraph: str) -> Iterator[str]:
-    """Cut at the ends of sentences. The full stop of an initial or an abbreviation is none."""
+    """The sentences of a paragraph. The full stop of an initial or an English abbreviation ends none."""
     start = 0
     for end in _END.finditer(paragraph):
         if paragraph[place := end.start()] == ".":
