@@ -7,6 +7,7 @@ of dev-clean's speakers are used, so that the others remain for tests. It needs 
 OUT/tdnn is a whole model, and its acoustic.bin is the file that models/en-us-tdnn holds.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from decoder import InputError
@@ -37,11 +38,11 @@ def librispeech(experiment: Experiment) -> list[Utterance]:
     return utterances + chosen
 
 
-def learners(root: Path) -> list[Utterance]:
+def learners(root: Path, parts: Sequence[str] = ("train", "test")) -> list[Utterance]:
     """speechocean762's IDs hold the speaker's number."""
     return [
         Utterance(id, root / "WAVE" / f"SPEAKER{id[1:5]}" / f"{id}.WAV", text=text, speaker=id[1:5])
-        for part in ("train", "test")
+        for part in parts
         for id, text in read_transcripts(root / part / "text").items()
     ]
 

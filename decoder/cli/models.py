@@ -77,7 +77,7 @@ def _get(
         str,
         typer.Argument(
             metavar="NAME|URL",
-            help="A name of Vosk's or sherpa-onnx's, a Hugging Face OWNER/NAME, or an archive.",
+            help="en-us-whisper, a Vosk or sherpa-onnx name, a Hugging Face OWNER/NAME, or an archive.",
         ),
     ],
     name: Annotated[str | None, option("NAME", "Install it under this name.  [default: its own]")] = None,

@@ -40,6 +40,10 @@ def command(
         str | None,
         option("NAME|DIR", "The model whose alignments a tdnn learns from.  [default: a gmm, trained first]"),
     ] = None,
+    encoder: Annotated[
+        str | None,
+        option("whisper-base|DIR", "Train the tdnn as a head on this frozen encoder of Whisper's."),
+    ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     encoding: Encoding = None,
@@ -65,6 +69,7 @@ def command(
             jobs=jobs,
             epochs=epochs,
             align_with=align_with,
+            encoder=encoder,
         )
         if trained.failed:
             raise typer.Exit(1)

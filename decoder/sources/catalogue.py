@@ -15,6 +15,7 @@ from decoder.errors import InputError, OptionError
 from decoder.sources.folder import find_model, installed_folder, ready_models
 from decoder.sources.kinds import kind_of
 from decoder.sources.onnx.layout import chosen_network
+from decoder.sources.whisper.weights import PUBLISHED, get_encoder
 
 _ADDRESSES = {
     "DECODER_VOSK_CATALOGUE": "https://alphacephei.com/vosk/models/model-list.json",
@@ -64,7 +65,14 @@ def get_model(model: str, *, name: str | None = None, checksum: str | None = Non
     an archive, whose SHA-256, SHA-1 or MD5 is `checksum`. `Recognizer.load` then takes the folder, or the
     `name`, which is by default the model's own. The model is installed whole or not at all, and what a failed
     call downloaded is kept for the next. Processes that call this at once take turns.
+
+    For the ready model en-us-whisper, it downloads the encoder that the model needs.
     """
+    if encoder := next((key for key, one in PUBLISHED.items() if one.ready_model == model), None):
+        if name is not None or checksum is not None:
+            raise OptionError(f"{model} has its own name and checksum; leave out --name and --checksum")
+        get_encoder(encoder)
+        return find_model(model).path
     is_address = "://" in model
     is_repository = "/" in model and not is_address
     name = name or _ARCHIVE.sub("", unquote(urlsplit(model).path if is_address else model).rpartition("/")[2])

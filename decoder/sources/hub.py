@@ -16,20 +16,20 @@ from decoder.errors import InputError
 
 
 class Repository:
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, revision: str | None = None) -> None:
+        self.name, self._revision = name, revision
         self._hub = HfApi(endpoint=os.environ.get("HF_ENDPOINT", "").rstrip("/") or None)
 
     def files(self) -> dict[str, str | None]:
         """The path of each file, with its SHA-256 if it is a large one."""
         with self._explaining():
-            entries = list(self._hub.list_repo_tree(self.name, recursive=True))
+            entries = list(self._hub.list_repo_tree(self.name, recursive=True, revision=self._revision))
         return {one.path: one.lfs.sha256 if one.lfs else None for one in entries if isinstance(one, RepoFile)}
 
     def download(self, file: str, folder: Path, sha256: str | None) -> None:
         """Put a file at its own path under `folder`, unless an earlier call has done so."""
         with self._explaining():
-            self._hub.hf_hub_download(self.name, file, local_dir=folder)
+            self._hub.hf_hub_download(self.name, file, revision=self._revision, local_dir=folder)
         if sha256 and (found := checksum_of(folder / file)) != sha256:  # The client checks only the size.
             (folder / file).unlink()
             raise InputError(self.name, f"its {file} has the checksum {found}, not {sha256}; try again")

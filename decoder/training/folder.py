@@ -20,6 +20,7 @@ from decoder.sources.gaussian import stored
 from decoder.sources.gaussian.model import GaussianModel
 from decoder.sources.gaussian.stored import write_acoustic
 from decoder.sources.neural.model import NeuralModel, write_neural
+from decoder.sources.whisper.head import Head, write_head
 from decoder.training.trainer import Trainer
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 LEFT_OUT, MISSING, MONOPHONES = "left-out.txt", "missing-words.txt", "monophones"
 _OURS = ("model.toml", "acoustic.bin", "lexicon.txt", "lm.arpa", "lm.bin", LEFT_OUT, MISSING, MONOPHONES)
 _PROGRESS = ("adaptations", "frames", "likelihood")
+Acoustics = GaussianModel | NeuralModel | Head
 
 
 class Folder:
@@ -86,16 +88,25 @@ class Folder:
         write_text(self.path / "lexicon.txt", "".join(" ".join(line) + "\n" for line in lines))
 
     def write_model(
-        self, model: GaussianModel | NeuralModel, lm: str, settings: Mapping[str, Any], *, inside: str = ""
+        self,
+        model: Acoustics,
+        lm: str,
+        settings: Mapping[str, Any],
+        *,
+        inside: str = "",
+        encoder: str | None = None,
     ) -> None:
         """Write a model's files, with its description last.
 
-        A model `inside` the folder shares its lexicon and its `lm`.
+        A model `inside` the folder shares its lexicon and its `lm`. `encoder` is what a head calls its own.
         """
         description: dict[str, Any] = {"format": FORMAT, "trained_from": self._key}
         if isinstance(model, NeuralModel):
             write_neural(self.path / inside / "acoustic.bin", model)
             description["source"] = "neural"
+        elif isinstance(model, Head):
+            write_head(self.path / inside / "acoustic.bin", model)
+            description |= {"source": "whisper", "front_end": {"encoder": encoder}}
         else:
             write_acoustic(self.path / inside / "acoustic.bin", model)
         above = "../" if inside else ""

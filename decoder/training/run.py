@@ -11,7 +11,7 @@ from itertools import chain
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -30,9 +30,12 @@ from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lexicon import Pronunciation, read_lexicon
 from decoder.sources.folder import find_file
 from decoder.sources.gaussian.model import GaussianModel
-from decoder.sources.neural.model import NeuralModel
+from decoder.sources.whisper.encoder import Encoder
+from decoder.sources.whisper.features import RATE
+from decoder.sources.whisper.weights import lasting_name, load_encoder
 from decoder.training.batches import UNREADABLE, Example, make_batches
-from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Folder
+from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Acoustics, Folder
+from decoder.training.neural.backgrounds import Backgrounds
 from decoder.training.neural.labels import Labeller, aligner_digest
 from decoder.training.schedule import Options, first_model, schedule
 from decoder.training.trainer import Trainer
@@ -60,6 +63,21 @@ class Trained:
     """The words of the transcripts that the lexicon lacks, and how often each occurs."""
 
 
+class _Ears(NamedTuple):
+    """What a head hears the corpus through."""
+
+    encoder: Encoder
+    backgrounds: Backgrounds
+
+    @classmethod
+    def load(cls, encoder: StrPath | None, noises: StrPath | None, rooms: StrPath | None) -> "_Ears | None":
+        if encoder is not None:
+            return cls(load_encoder(encoder), Backgrounds.read(noises, rooms, RATE))
+        if noises is not None or rooms is not None:
+            raise OptionError("noises and rooms are for a head; give an encoder with them")
+        return None
+
+
 def train(
     corpus: Corpus,
     lexicon: StrPath,
@@ -75,6 +93,9 @@ def train(
     jobs: int | None = None,
     epochs: float | None = None,
     align_with: StrPath | None = None,
+    encoder: StrPath | None = None,
+    noises: StrPath | None = None,
+    rooms: StrPath | None = None,
 ) -> Trained:
     """Train a model in the folder `out`, or go on with the same training if it was cut short.
 
@@ -84,10 +105,14 @@ def train(
 
     A "tdnn" is a neural network, which goes through the corpus `epochs` times. It learns from the alignments
     of the model `align_with`, or else of a "gmm" that is trained first.
+
+    With an `encoder`, the network is a head on that frozen encoder of Whisper's: "whisper-base", or a folder
+    in CTranslate2's format. `noises` and `rooms` are folders of recorded sounds and of impulse responses,
+    which the head then hears besides those that are made up.
     """
     chosen = Options(acoustic=acoustic, states=states, gaussians=gaussians, codewords=codewords, seed=seed)
-    _check_network_options(acoustic, epochs, align_with)
-    jobs = count_jobs(jobs)
+    _check_network_options(acoustic, epochs, align_with, encoder)
+    jobs, ears = count_jobs(jobs), _Ears.load(encoder, noises, rooms)
     lexicon, lm = find_file(lexicon, "lexicon"), None if lm is None else find_file(lm, "lm")
     utterances = utterances_of(corpus, encoding)
     pronunciations = read_lexicon(lexicon, encoding=encoding)
@@ -97,6 +122,8 @@ def train(
     sources = [digest(*pronunciations), lm and file_digest(lm), _corpus_digest(utterances, jobs)]
     if acoustic == "tdnn":
         sources.append(digest(epochs and float(epochs), align_with and aligner_digest(align_with)))
+    if ears:
+        sources.append(digest(ears.encoder.checksum, ears.backgrounds.digest))
     folder = Folder(Path(out), digest(chosen, model.front_end, len(schedule(chosen)), *sources)[:16])
     if folder.is_finished():
         log.info("%s is trained already", out)
@@ -111,10 +138,10 @@ def train(
     words.report(
         (path for path in given if isinstance(path, str | PathLike)), encoding, folder.path / MISSING
     )
-    trained: GaussianModel | NeuralModel
+    trained: Acoustics
     if acoustic == "tdnn":
         rate = model.front_end.sample_rate
-        trained, faults = _train_network(words.examples, folder, chosen, rate, epochs, align_with, jobs)
+        trained, faults = _train_network(words.examples, folder, chosen, rate, epochs, align_with, ears, jobs)
     else:
         trainer = Trainer(make_batches(words.examples, folder.work), words.dictionary, jobs, model)
         settings |= _WEIGHTS[acoustic] | {"speaker_mean": any(entry.speaker for entry in utterances)}
@@ -124,14 +151,18 @@ def train(
             _run(trainer, folder, chosen, lm_name, settings)
         trained, faults = trainer.model, [fault for batch in trainer.batches for fault in batch.faults()]
         settings["adapt"] = trainer.model.adapted is not None
-    _finish(folder, trained, lm_name, settings, left_out + faults)
+    _finish(folder, trained, lm_name, settings, left_out + faults, ears)
     return _outcome(folder)
 
 
-def _check_network_options(acoustic: str, epochs: float | None, align_with: StrPath | None) -> None:
+def _check_network_options(
+    acoustic: str, epochs: float | None, align_with: StrPath | None, encoder: StrPath | None
+) -> None:
     if acoustic != "tdnn":
         if epochs is not None or align_with is not None:
             raise OptionError("--epochs and --align-with are for a network; give --acoustic tdnn with them")
+        if encoder is not None:
+            raise OptionError("--encoder is for a network; give --acoustic tdnn with it")
         return
     from_extra("torch", "neural", "training a network")
     if epochs is not None and not (isinstance(epochs, Real) and 0 < epochs <= _MOST_EPOCHS):
@@ -145,15 +176,20 @@ def _train_network(
     rate: int,
     epochs: float | None,
     align_with: StrPath | None,
+    ears: _Ears | None,
     jobs: int,
-) -> tuple[NeuralModel, list[tuple[str, str]]]:
-    from decoder.training.neural.run import train_network
+) -> tuple[Acoustics, list[tuple[str, str]]]:
+    from decoder.training.neural.run import train_head, train_network
 
     lexicon = folder.path / "lexicon.txt"
     if align_with is None:
         align_with, utterances = folder.work / "gmm", [example.utterance for example in examples]
         train(utterances, lexicon, align_with, gaussians=options.gaussians, seed=options.seed, jobs=jobs)
     labeller = Labeller(align_with, lexicon)
+    if ears:
+        return train_head(
+            examples, labeller, folder.work, options, **ears._asdict(), epochs=epochs, jobs=jobs
+        )
     return train_network(examples, labeller, folder.work, options, sample_rate=rate, epochs=epochs, jobs=jobs)
 
 
@@ -186,13 +222,14 @@ def _run(trainer: Trainer, folder: Folder, options: Options, lm: str, settings: 
 
 def _finish(
     folder: Folder,
-    model: GaussianModel | NeuralModel,
+    model: Acoustics,
     lm: str,
     settings: dict[str, Any],
     left_out: list[tuple[str, str]],
+    ears: _Ears | None,
 ) -> None:
     folder.write_list(LEFT_OUT, left_out)
-    folder.write_model(model, lm, settings)
+    folder.write_model(model, lm, settings, encoder=lasting_name(ears.encoder) if ears else None)
     folder.clear_work()
     if left_out:
         listed = f"see {folder.path / LEFT_OUT}"

@@ -6,6 +6,7 @@ that. Both depend on the phone to the left.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,15 +23,14 @@ _KIND, _VERSION = "neural acoustic model", 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NeuralModel:
+class BiphoneNetwork:
+    """A network and what its outputs stand for, whatever it reads."""
+
     network: Network
-    sample_rate: int
     phones: tuple[str, ...]
     silence: int
     densities: np.ndarray
     """(left phone, phone, `ENTRY` or `LOOP`): which output of the network scores it."""
-    codewords: np.ndarray
-    """The table that `codewords.py` describes."""
 
     @cached_property
     def hmms(self) -> HmmSet:
@@ -50,50 +50,75 @@ class NeuralModel:
             transitions=np.full((1, 1, 2), 0.5),
         )
 
+    def packed(self, **others: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The meta, with `others` in it, and the arrays of a stored file. Weight matrices are in 16 bits."""
+        _, _, meta, parameters = self.network.stored()
+        arrays = {
+            name: array.astype(np.float16) if name.endswith("weights") else array
+            for name, array in parameters.items()
+        }
+        meta |= others | {"phones": self.phones, "silence": self.silence}
+        return meta, arrays | {"densities": self.densities.astype(np.int32)}
+
+    @classmethod
+    def unpacked(cls, stored: store.Stored, path: StrPath, **others: Any) -> Self:
+        """Undo `packed`. `others` are the fields that a subclass adds, as the file has them."""
+        network = Network.from_stored(stored, path)
+        try:
+            model = cls(
+                network=network,
+                phones=tuple(stored.meta["phones"]),
+                silence=stored.meta["silence"],
+                densities=stored.arrays["densities"].astype(np.int32, casting="equiv"),
+                **others,
+            )
+            if model.fits_together():
+                return model
+        except (KeyError, TypeError, ValueError):
+            pass
+        raise InputError(path, "its parts do not fit together; train or copy the model again")
+
+    def fits_together(self) -> bool:
+        """Whether everything that kernels index with is in range, since they check no bounds."""
+        size = len(self.phones)
+        return (
+            size <= MAX_PHONES
+            and all(isinstance(phone, str) for phone in self.phones)
+            and type(self.silence) is int
+            and 0 <= self.silence < size
+            and self.densities.shape == (size, size, 2)
+            and 0 <= self.densities.min() <= self.densities.max() < self.network.width
+            and all(np.isfinite(array).all() for array in self.network.stored().arrays.values())
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NeuralModel(BiphoneNetwork):
+    """One that reads the energies of `features.py`."""
+
+    sample_rate: int
+    codewords: np.ndarray
+    """The table that `codewords.py` describes."""
+
+    def fits_together(self) -> bool:
+        network = self.network
+        return (
+            super().fits_together()
+            and type(self.sample_rate) is int
+            and MIN_RATE <= self.sample_rate <= MAX_RATE
+            and (network.input_width, network.step) == (BANDS, STEP)
+            and np.shape(self.codewords) == (network.width, network.width)
+            and self.codewords.dtype == np.uint8
+        )
+
 
 def write_neural(path: StrPath, model: NeuralModel) -> None:
-    """Write the model to a file, with its weight matrices in 16 bits."""
-    _, _, meta, parameters = model.network.stored()
-    meta |= {"sample_rate": model.sample_rate, "phones": model.phones, "silence": model.silence}
-    arrays = {
-        name: array.astype(np.float16) if name.endswith("weights") else array
-        for name, array in parameters.items()
-    }
-    arrays |= {"densities": model.densities.astype(np.int32), "codewords": model.codewords}
-    store.save(path, store.Stored(_KIND, _VERSION, meta, arrays))
+    meta, arrays = model.packed(sample_rate=model.sample_rate)
+    store.save(path, store.Stored(_KIND, _VERSION, meta, arrays | {"codewords": model.codewords}))
 
 
 def read_neural(path: StrPath) -> NeuralModel:
     stored = store.load(path, _KIND, _VERSION)
-    network = Network.from_stored(stored, path)
-    try:
-        model = NeuralModel(
-            network=network,
-            sample_rate=stored.meta["sample_rate"],
-            phones=tuple(stored.meta["phones"]),
-            silence=stored.meta["silence"],
-            densities=stored.arrays["densities"].astype(np.int32, casting="equiv"),
-            codewords=stored.arrays["codewords"].astype(np.uint8, casting="equiv", copy=False),
-        )
-        if _fits_together(model):
-            return model
-    except (KeyError, TypeError, ValueError):
-        pass
-    raise InputError(path, "its parts do not fit together; train or copy the model again")
-
-
-def _fits_together(model: NeuralModel) -> bool:
-    """Whether everything that kernels index with is in range, since they check no bounds."""
-    size, network = len(model.phones), model.network
-    return (
-        size <= MAX_PHONES
-        and all(isinstance(phone, str) for phone in model.phones)
-        and type(model.silence) is type(model.sample_rate) is int
-        and 0 <= model.silence < size
-        and MIN_RATE <= model.sample_rate <= MAX_RATE
-        and (network.input_width, network.step) == (BANDS, STEP)
-        and model.densities.shape == (size, size, 2)
-        and model.codewords.shape == (network.width, network.width)
-        and 0 <= model.densities.min() <= model.densities.max() < network.width
-        and all(np.isfinite(array).all() for array in network.stored().arrays.values())
+    return NeuralModel.unpacked(
+        stored, path, sample_rate=stored.meta.get("sample_rate"), codewords=stored.arrays.get("codewords")
     )

@@ -103,7 +103,7 @@ class _Hearing:
         for outputs in self._run.blocks(self._normalize(np.pad(energies, (quiet, (0, 0)))), last=last):
             first, self._next = self._next, self._next + len(outputs)
             if len(own := outputs[max(-first, 0) : max(self._frames // STEP - first, 0)]):
-                yield _costs(own)
+                yield as_costs(own)
 
 
 def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) -> Iterator[np.ndarray]:
@@ -111,7 +111,7 @@ def network_costs(network: Network, front_end: FrontEnd, samples: np.ndarray) ->
     return _Hearing(network, front_end).costs(energies_of(samples, front_end), last=True)
 
 
-def _costs(outputs: np.ndarray) -> np.ndarray:
+def as_costs(outputs: np.ndarray) -> np.ndarray:
     """The network's outputs as costs.
 
     Training fixes only the differences within a frame, so the best of each frame is given a cost of 0.

@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from decoder.errors import OptionError
 from decoder.frontend.audio import MAX_RATE, MIN_RATE
+from decoder.frontend.slaney import slaney_filters
 from decoder.sources.kaldi.features import DEFAULTS, FrontEnd
 
 FAMILIES = ("nemo", "zipformer", "wenet", "wav2vec2")
 _PREEMPHASIS = 0.97
-_SLANEY_STEP = np.log(6.4) / 27  # Of the logarithm of the frequency, for each mel above 1 kHz.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,17 +79,9 @@ class NetworkInput:
 
     @cached_property
     def _filters(self) -> np.ndarray:
-        """(frequencies, filters): triangles of equal area on Slaney's scale, which is linear up to 1 kHz."""
-        ends = np.array([self.low_frequency, self.bandwidth]) / 1000
-        low, high = 15 * np.minimum(ends, 1) + np.log(np.maximum(ends, 1)) / _SLANEY_STEP
-        mels = np.linspace(low, high, self.num_filters + 2)
-        corners = 1000 * np.where(mels < 15, mels / 15, np.exp(_SLANEY_STEP * (mels - 15)))
         size = 1 << (int(self.window * self.sample_rate) - 1).bit_length()
         hertz = np.fft.rfftfreq(size, 1 / self.sample_rate)
-        triangles = sliding_window_view(corners, 3)
-        return np.column_stack([np.interp(hertz, t, [0, 2 / (t[2] - t[0]), 0]) for t in triangles]).astype(
-            "f4"
-        )
+        return slaney_filters(hertz, self.num_filters, self.low_frequency, self.bandwidth)
 
     @cached_property
     def _kaldi(self) -> FrontEnd:

@@ -30,7 +30,7 @@ class Heard(NamedTuple):
     """An utterance as the network gets it."""
 
     features: np.ndarray
-    """(frames, bands), with `STEP` frames for each frame of scores."""
+    """(frames, bands), with the same number of frames for each frame of scores."""
     segments: list[Segment]
     """Their times are counted in frames of scores, and not in seconds."""
     words: tuple[str, ...]
@@ -45,8 +45,8 @@ def plain(clip: Clip, rate: int) -> Heard:
     return _heard(features, clip, rate / front_end.hop, 0.0)
 
 
-class Augmenter:
-    """Babble is made of `clips`, so no outside data is needed."""
+class Studio:
+    """Sounds and channels that are made up. Babble is made of `clips`, so no outside data is needed."""
 
     def __init__(self, clips: Sequence[Clip], rate: int, random: np.random.Generator) -> None:
         self._rate, self._random = rate, random
@@ -58,6 +58,27 @@ class Augmenter:
             sounds.unit_power(np.sum([self._stretch(voices, length) for _ in range(count)], axis=0))
             for count in (4, 7)
         ]
+
+    def _happens(self, share: float) -> bool:
+        return self._random.random() < share
+
+    def _stretch(self, bank: Sequence[np.ndarray], length: int) -> np.ndarray:
+        sound = bank[int(self._random.integers(len(bank)))]
+        return sound.take(np.arange(length) - self._random.integers(len(sound)), mode="wrap")
+
+    def _filler(self, length: int) -> np.ndarray:
+        sound = self._stretch(self._tones if self._happens(0.5) else self._noises, length)
+        return sound * (10 ** self._random.uniform(-1.5, 0.2) * self._happens(0.65))
+
+    def _band(self, samples: np.ndarray, low: float, high: float) -> np.ndarray:
+        taps = signal.firwin(
+            2 * self._random.integers(60, 300) + 1, [low, high], pass_zero=False, fs=self._rate
+        )
+        return signal.oaconvolve(samples, taps.astype(np.float32), "same")
+
+
+class Augmenter(Studio):
+    """Gives the features of `sources/neural`, and changes the voice and the microphone in those."""
 
     def speech(self, clip: Clip) -> Heard:
         random, rate = self._random, self._rate
@@ -89,17 +110,6 @@ class Augmenter:
         features, _ = self._features(0.1 * samples * self._happens(0.95))
         return Heard(features[: len(features) // STEP * STEP], [], ())
 
-    def _happens(self, share: float) -> bool:
-        return self._random.random() < share
-
-    def _stretch(self, bank: Sequence[np.ndarray], length: int) -> np.ndarray:
-        sound = bank[int(self._random.integers(len(bank)))]
-        return np.resize(np.roll(sound, self._random.integers(len(sound))), length)
-
-    def _filler(self, length: int) -> np.ndarray:
-        sound = self._stretch(self._tones if self._happens(0.5) else self._noises, length)
-        return sound * (10 ** self._random.uniform(-1.5, 0.2) * self._happens(0.65))
-
     def _features(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
         """Also returns how many frames a second of the samples has become."""
         random = self._random
@@ -130,12 +140,6 @@ class Augmenter:
         if self._happens(_MUFFLED):
             return self._band(samples, random.uniform(20, 250), rate * random.uniform(0.22, 0.45))
         return samples
-
-    def _band(self, samples: np.ndarray, low: float, high: float) -> np.ndarray:
-        taps = signal.firwin(
-            2 * self._random.integers(60, 300) + 1, [low, high], pass_zero=False, fs=self._rate
-        )
-        return signal.oaconvolve(samples, taps.astype(np.float32), "same")
 
     def _processed(self, energies: np.ndarray) -> np.ndarray:
         """What microphones, gain controls and noise suppressors do."""

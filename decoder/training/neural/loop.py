@@ -66,23 +66,30 @@ class Course:
         return math.ceil(self.epochs * len(self.shards) / _SHARDS_IN_ROUND)
 
     def held_out_batches(self, objective: Objective) -> list[Batch]:
-        heard = [plain(clip, self.sample_rate) for clip in self.held_out.clips()]
-        return objective.batches(heard, np.random.default_rng(self.seed))
+        return objective.batches(self.heard_plain(), np.random.default_rng(self.seed))
 
     def batches(self, number: int, objective: Objective) -> list[Batch]:
         """Those of one round."""
-        clips = []
+        shards = []
         for position in range(number * _SHARDS_IN_ROUND, (number + 1) * _SHARDS_IN_ROUND):
             epoch, place = divmod(position, len(self.shards))
             order = np.random.default_rng([self.seed, 1, epoch]).permutation(len(self.shards))
-            clips += self.shards[order[place]].clips()
-        if not clips:
-            return []
+            shards.append((epoch, self.shards[order[place]]))
         random = np.random.default_rng([self.seed, 2, number])
+        heard = self.heard(shards, random)
+        return objective.batches([heard[index] for index in random.permutation(len(heard))], random)
+
+    def heard_plain(self) -> list[Heard]:
+        """The held-out utterances, as a recognizer would hear them."""
+        return [plain(clip, self.sample_rate) for clip in self.held_out.clips()]
+
+    def heard(self, shards: Sequence[tuple[int, Shard]], random: np.random.Generator) -> list[Heard]:
+        """The augmented utterances of these shards, each of which comes with the number of its epoch."""
+        if not (clips := [clip for _, shard in shards for clip in shard.clips()]):
+            return []
         augmenter = Augmenter(clips, self.sample_rate, random)
         heard = [*map(augmenter.speech, clips)]
-        heard += [augmenter.no_speech() for _ in range(random.binomial(len(clips), _NO_SPEECH))]
-        return objective.batches([heard[index] for index in random.permutation(len(heard))], random)
+        return heard + [augmenter.no_speech() for _ in range(random.binomial(len(clips), _NO_SPEECH))]
 
 
 @contextmanager
@@ -120,6 +127,7 @@ class Learner:
         remaining, losses, saved = range(self.rounds, course.rounds), [], time.monotonic()
         for batches in in_order(lambda n: course.batches(n, self._objective), remaining, jobs, "Training"):
             if batches:
+                torch.manual_seed(course.seed + self.rounds)
                 losses.append(self._round(batches, course.rounds))
             self.rounds += 1
             due = time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS

@@ -1,5 +1,7 @@
 """A factorized time-delay network (TDNN-F; Povey and others, 2018), as PyTorch trains it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import nn
@@ -9,6 +11,9 @@ from decoder.sources.neural.features import BANDS, STEP
 
 _BYPASS = 0.7
 _LAST_BOTTLENECK = 160
+_SPLICED = 3 * STEP * BANDS
+_DROPPED_TOGETHER = 16  # Frames.
+_Layer = Callable[[torch.Tensor], torch.Tensor]
 
 
 class Tdnn(nn.Module):
@@ -21,9 +26,10 @@ class Tdnn(nn.Module):
     mean: torch.Tensor
     whitening: torch.Tensor
 
-    def __init__(self, outputs: int, *, width: int = 384, bottleneck: int = 96, depth: int = 9) -> None:
+    def __init__(
+        self, outputs: int, *, width: int = 384, bottleneck: int = 96, depth: int = 9, inputs: int = _SPLICED
+    ) -> None:
         super().__init__()
-        inputs = 3 * STEP * BANDS
         self.register_buffer("mean", torch.zeros(inputs))
         self.register_buffer("whitening", torch.eye(inputs))
         self.first, self.activation = nn.Linear(inputs, width), _Activation(width)
@@ -37,10 +43,7 @@ class Tdnn(nn.Module):
 
     def adapt_to(self, features: torch.Tensor) -> None:
         """Partly whiten the inputs, whose bands and frames are so alike that learning would be slow."""
-        spliced = _spliced(features)
-        variances, directions = torch.linalg.eigh(torch.cov(spliced.T))
-        scales = (variances.clamp(min=0) + 0.02 * variances.mean() + 1e-6) ** -0.4
-        self.mean, self.whitening = spliced.mean(dim=0), directions * scales @ directions.T
+        self.mean, self.whitening = _whitening(_spliced(features))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         values = self.activation(self.first((_spliced(features) - self.mean) @ self.whitening))
@@ -58,6 +61,57 @@ class Tdnn(nn.Module):
         return net.build(net.affine(values, *map(_array, self.output.parameters())), step=STEP)
 
 
+class HeadTdnn(Tdnn):
+    """Reads the frames of Whisper's encoder, each of `inputs` numbers, and writes a row of scores for each.
+
+    It would soon learn its few stored takes by heart, so it is trained with dropout.
+    """
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        *,
+        width: int = 640,
+        bottleneck: int = 160,
+        depth: int = 5,
+        dropout: float = 0.15,
+    ) -> None:
+        super().__init__(outputs, width=width, bottleneck=bottleneck, depth=depth, inputs=inputs)
+        self.mean, self.whitening = torch.zeros(inputs // 2), torch.eye(inputs // 2)
+        self._dropout = dropout
+
+    def adapt_to(self, features: torch.Tensor) -> None:
+        """The two halves of a frame are frames of the encoder's own, and are whitened alike."""
+        self.mean, self.whitening = _whitening(features.view(-1, len(self.mean)))
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        with torch.autocast("cpu", torch.bfloat16, enabled=_has_bfloat16(features.device)):
+            whitened = ((features.view(-1, len(self.mean)) - self.mean) @ self.whitening).view_as(features)
+            values = self.activation(self.first(self._dropped(whitened)))
+            for block in self.blocks:
+                values = block(values, self._dropped)
+            return self.output(self.last(values)).float()
+
+    def exported(self) -> Network:
+        net = Builder(self.first.in_features)
+        weights = _array(self.first.weight @ torch.block_diag(self.whitening, self.whitening))
+        bias = _array(self.first.bias) - weights @ _array(self.mean.repeat(2))
+        values = self.activation.export(net, net.affine(net.input, weights, bias))
+        for block in self.blocks:
+            values = block.export(net, values, 1)
+        values = net.affine(values, _array(self.last.weight))
+        return net.build(net.affine(values, *map(_array, self.output.parameters())))
+
+    def _dropped(self, values: torch.Tensor) -> torch.Tensor:
+        """Neighbouring frames lose the same columns, or each would stand in for the other."""
+        if not self.training or len(values) % _DROPPED_TOGETHER:
+            return values
+        runs = values.view(-1, _DROPPED_TOGETHER, values.shape[1])
+        kept = torch.rand(len(runs), 1, values.shape[1], device=values.device) > self._dropout
+        return (runs * (kept / (1 - self._dropout)).to(values.dtype)).view_as(values)
+
+
 class _Block(nn.Module):
     """Narrows a frame and the one before it, widens the result and the one after it, and adds its input."""
 
@@ -67,18 +121,19 @@ class _Block(nn.Module):
         self.widening = nn.Parameter(0.04 * torch.randn(2 * width, bottleneck))
         self.bias, self.activation = nn.Parameter(torch.zeros(width)), _Activation(width)
 
-    def forward(self, values: torch.Tensor) -> torch.Tensor:
+    def forward(self, values: torch.Tensor, dropout: _Layer | None = None) -> torch.Tensor:
         # Frames are shifted only where they are narrow, which spares copying.
         earlier, present = nn.functional.linear(values, torch.cat(self.narrowing.chunk(2, 1))).chunk(2, 1)
         narrowed = earlier.roll(1, 0) + present
         spliced = torch.cat([narrowed, narrowed.roll(-1, 0)], dim=1)
         widened = nn.functional.linear(spliced, self.widening.view(len(self.bias), -1), self.bias)
-        return self.activation(widened).add_(values, alpha=_BYPASS)
+        activated = self.activation(widened)
+        return (dropout(activated) if dropout else activated).add_(values, alpha=_BYPASS)
 
-    def export(self, net: Builder, values: Value) -> Value:
-        narrowed = net.affine(net.splice(values, (-STEP, 0)), _array(self.narrowing))
+    def export(self, net: Builder, values: Value, step: int = STEP) -> Value:
+        narrowed = net.affine(net.splice(values, (-step, 0)), _array(self.narrowing))
         weights = _array(self.widening.view(len(self.bias), -1))
-        widened = net.affine(net.splice(narrowed, (0, STEP)), weights, _array(self.bias))
+        widened = net.affine(net.splice(narrowed, (0, step)), weights, _array(self.bias))
         return net.sum((_BYPASS, values), (1, self.activation.export(net, widened)))
 
 
@@ -95,6 +150,19 @@ class _Activation(nn.BatchNorm1d):
         mean, variance, _ = map(_array, self.buffers())
         scale = (variance + self.eps) ** -0.5
         return net.sum((scale, net.apply("relu", values)), bias=-scale * mean)
+
+
+def _whitening(rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """The rows' mean, and a symmetric matrix that partly whitens them."""
+    variances, directions = torch.linalg.eigh(torch.cov(rows.T))
+    scales = (variances.clamp(min=0) + 0.02 * variances.mean() + 1e-6) ** -0.4
+    return rows.mean(dim=0), directions * scales @ directions.T
+
+
+def _has_bfloat16(device: torch.device) -> bool:
+    """Whether the processor multiplies such numbers itself. Where they are emulated, they are slower."""
+    found: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
+    return device.type == "cpu" and bool(found.get("amx_bf16") or found.get("avx512_bf16"))
 
 
 def _spliced(features: torch.Tensor) -> torch.Tensor:

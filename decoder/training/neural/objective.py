@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from decoder.sources.neural.features import BANDS, STEP
 from decoder.sources.neural.model import ENTRY, LOOP
 from decoder.training.neural.augmentation import Heard
 from decoder.training.neural.biphones import Biphones, frame_owners, phone_string
@@ -24,11 +23,12 @@ class LatticeFreeMmi(Objective):
     """The loss is the negative log-probability of the right phones among all phone strings, for each frame.
 
     The side loss reads the same outputs through a scale and biases of its own, and its targets are the
-    posteriors of the right phones' paths.
+    posteriors of the right phones' paths. The network gives a frame of scores for every `step` of features.
     """
 
-    def __init__(self, biphones: Biphones) -> None:
+    def __init__(self, biphones: Biphones, step: int) -> None:
         super().__init__()
+        self._step = step
         self._biphones, self._graph = biphones, phone_graph(biphones)
         self.scale = torch.nn.Parameter(torch.ones(1))
         self.biases = torch.nn.Parameter(torch.zeros(biphones.width))
@@ -52,9 +52,8 @@ class LatticeFreeMmi(Objective):
         count = max(len(targets) // (CHUNK * LANES), 1)
         starts = random.integers(len(targets)) + CHUNK * random.permutation(count * LANES)
         frames = (starts[:, None] + np.arange(CHUNK)).reshape(count, LANES, CHUNK) % len(targets)
-        return [
-            Batch(features.reshape(-1, STEP, BANDS)[own].reshape(-1, BANDS), targets[own]) for own in frames
-        ]
+        stacked = features.reshape(len(targets), -1)
+        return [Batch(stacked[own].reshape(-1, features.shape[1]), targets[own]) for own in frames]
 
     def forward(self, outputs: torch.Tensor, targets: np.ndarray) -> tuple[torch.Tensor, float]:
         known = torch.from_numpy(targets["known"].reshape(-1, 1).astype(np.float32)).to(outputs.device)
@@ -79,7 +78,7 @@ class LatticeFreeMmi(Objective):
     def _targets(self, heard: Heard) -> np.ndarray | None:
         biphones = self._biphones
         phones, starts, known = phone_string(heard.segments, biphones.numbers, biphones.silence)
-        if (owners := frame_owners(starts, len(heard.features) // STEP)) is None:
+        if (owners := frame_owners(starts, len(heard.features) // self._step)) is None:
             return None
         lefts = np.roll(phones, 1)
         targets = np.zeros(len(owners), _TARGET)

@@ -1,7 +1,8 @@
 """From transcribed audio, and a model that can align it, to a neural model."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,21 @@ from decoder._base import store
 from decoder._base.jobs import in_order
 from decoder.errors import DecoderError, InputError
 from decoder.sources.neural.codewords import estimate_table
-from decoder.sources.neural.features import filterbank
+from decoder.sources.neural.features import STEP, filterbank
 from decoder.sources.neural.model import NeuralModel
 from decoder.sources.neural.scorer import network_costs
+from decoder.sources.whisper.encoder import Encoder
+from decoder.sources.whisper.features import RATE
+from decoder.sources.whisper.head import Head
 from decoder.training.batches import Example
+from decoder.training.neural.backgrounds import Backgrounds
 from decoder.training.neural.biphones import Biphones, estimate_biphones
 from decoder.training.neural.labels import Labeller
 from decoder.training.neural.loop import Course, Learner, torch_threads
-from decoder.training.neural.model import Tdnn
+from decoder.training.neural.model import HeadTdnn, Tdnn
 from decoder.training.neural.objective import LatticeFreeMmi
 from decoder.training.neural.shards import Shard, as_floats, make_shards
+from decoder.training.neural.takes import EncodedCourse
 from decoder.training.schedule import Options
 
 log = logging.getLogger(__name__)
@@ -29,6 +35,12 @@ log = logging.getLogger(__name__)
 _SHARDS_FOR_CODEWORDS = 10
 _HOURS_TO_HEAR = 100  # By default a small corpus is gone through until the network has heard so much.
 _FEWEST_EPOCHS, _MOST_EPOCHS = 10, 60
+_HOURS_FOR_A_HEAD, _FEWEST_HEAD_EPOCHS = 24, 6
+_HOURS_TO_ENCODE = 5  # A small corpus gets more takes, until they are so long together.
+_FEWEST_TAKES, _MOST_TAKES = 2, 12
+
+Faults = list[tuple[str, str]]
+"""The utterances that were left out, with the reasons."""
 
 
 def train_network(
@@ -40,22 +52,12 @@ def train_network(
     sample_rate: int,
     epochs: float | None,
     jobs: int,
-) -> tuple[NeuralModel, list[tuple[str, str]]]:
-    """The model, and the utterances that were left out with the reasons. It resumes from what `work` has."""
-
-    def prepare(shard: Shard) -> int:
-        shard.prepare(labeller, sample_rate, options.seed)
-        return sum(len(clip.samples) for clip in shard.clips())
-
+) -> tuple[NeuralModel, Faults]:
+    """A network that hears the audio itself. It resumes from what `work` has."""
     shards = make_shards(examples, work, options.seed)
-    with threadpool_limits(1):
-        lengths = list(in_order(prepare, shards, jobs, "Aligning"))
-    faults = sorted(fault for shard in shards for fault in shard.faults())
-    usable = [shard for shard, length in zip(shards, lengths, strict=True) if length]
-    if len(usable) < 2:
-        reason = " ({}: {})".format(*faults[0]) if faults else ""
-        raise DecoderError(f"fewer than two utterances could be aligned{reason}; give a larger corpus")
-    hours = sum(lengths) / sample_rate / 3600
+    usable, hours, faults = _aligned(
+        shards, lambda s: s.prepare(labeller, sample_rate, options.seed), sample_rate, jobs
+    )
     course = Course(
         shards=usable[1:],
         held_out=usable[0],
@@ -67,9 +69,101 @@ def train_network(
     log.info("Training a network with %d outputs on %.1f minutes of audio", biphones.width, 60 * hours)
     with torch_threads(jobs):
         torch.manual_seed(options.seed)
-        learner = Learner(Tdnn(biphones.width), LatticeFreeMmi(biphones), work / "network")
+        learner = Learner(Tdnn(biphones.width), LatticeFreeMmi(biphones, STEP), work / "network")
         learner.learn(course, jobs)
         return finished_model(learner.network, biphones, course), faults
+
+
+def train_head(
+    examples: Sequence[Example],
+    labeller: Labeller,
+    work: Path,
+    options: Options,
+    *,
+    encoder: Encoder,
+    backgrounds: Backgrounds,
+    epochs: float | None,
+    jobs: int,
+) -> tuple[Head, Faults]:
+    """As `train_network`, for a network that hears what a frozen `encoder` makes of the audio."""
+    course, faults = encoded_course(
+        examples,
+        labeller,
+        work,
+        encoder=encoder,
+        backgrounds=backgrounds,
+        epochs=epochs,
+        seed=options.seed,
+        jobs=jobs,
+    )
+    biphones = _biphones(work / "biphones", course, labeller, options.states)
+    log.info("Training a head with %d outputs", biphones.width)
+    with torch_threads(jobs):
+        torch.manual_seed(options.seed)
+        learner = Learner(
+            HeadTdnn(encoder.width, biphones.width), LatticeFreeMmi(biphones, 1), work / "network"
+        )
+        learner.learn(course, jobs)
+    head = Head(
+        network=learner.network.exported(),
+        phones=biphones.phones,
+        silence=biphones.silence,
+        densities=biphones.densities,
+        encoder_checksum=encoder.checksum,
+    )
+    return head, faults
+
+
+def encoded_course(
+    examples: Sequence[Example],
+    labeller: Labeller,
+    work: Path,
+    *,
+    encoder: Encoder,
+    backgrounds: Backgrounds,
+    epochs: float | None,
+    seed: int,
+    jobs: int,
+) -> tuple[EncodedCourse, Faults]:
+    """Align and encode the examples, except those that are in `work` already."""
+    shards = make_shards(examples, work, seed)
+    usable, hours, faults = _aligned(
+        shards, lambda s: s.prepare(labeller, RATE, seed, codecs=False), RATE, jobs
+    )
+    epochs = epochs or int(np.clip(_HOURS_FOR_A_HEAD / hours, _FEWEST_HEAD_EPOCHS, _MOST_EPOCHS))
+    course = EncodedCourse(
+        shards=usable[1:],
+        held_out=usable[0],
+        sample_rate=RATE,
+        epochs=epochs,
+        seed=seed,
+        copies=min(
+            int(np.clip(round(_HOURS_TO_ENCODE / hours), _FEWEST_TAKES, _MOST_TAKES)), math.ceil(epochs)
+        ),
+    )
+    log.info("Encoding %.1f minutes of audio, in %d augmented copies", 60 * hours, course.copies)
+    with threadpool_limits(1):
+        list(in_order(lambda take: take.prepare(encoder, backgrounds, seed), course.takes, jobs, "Encoding"))
+    return course, faults
+
+
+def _aligned(
+    shards: Sequence[Shard], prepare: Callable[[Shard], None], rate: int, jobs: int
+) -> tuple[list[Shard], float, Faults]:
+    """The shards that have audio once they are prepared, and how many hours that is."""
+
+    def length(shard: Shard) -> int:
+        prepare(shard)
+        return sum(len(clip.samples) for clip in shard.clips())
+
+    with threadpool_limits(1):
+        lengths = list(in_order(length, shards, jobs, "Aligning"))
+    faults = sorted(fault for shard in shards for fault in shard.faults())
+    usable = [shard for shard, length in zip(shards, lengths, strict=True) if length]
+    if len(usable) < 2:
+        reason = " ({}: {})".format(*faults[0]) if faults else ""
+        raise DecoderError(f"fewer than two utterances could be aligned{reason}; give a larger corpus")
+    return usable, sum(lengths) / rate / 3600, faults
 
 
 def finished_model(trained: Tdnn, biphones: Biphones, course: Course) -> NeuralModel:

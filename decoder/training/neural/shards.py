@@ -39,8 +39,8 @@ class Shard:
     examples: tuple[Example, ...]
     path: Path
 
-    def prepare(self, labeller: Labeller, rate: int, seed: int) -> None:
-        """Read, label and store the examples, unless that has been done."""
+    def prepare(self, labeller: Labeller, rate: int, seed: int, *, codecs: bool = True) -> None:
+        """Read, label and store the examples, unless that has been done. `codecs` adds lossy copies."""
         if self.path.exists():
             return
         random = np.random.default_rng([seed, int(self.path.stem)])
@@ -61,7 +61,8 @@ class Shard:
             except DecoderError as error:
                 faults[utterance.id] = str(error)
                 continue
-            lossy = through_codec(samples, rate, random) if random.random() < _LOSSY_SHARE else samples[:0]
+            is_lossy = codecs and random.random() < _LOSSY_SHARE
+            lossy = through_codec(samples, rate, random) if is_lossy else samples[:0]
             arrays |= {f"samples {number}": _as_integers(samples), f"lossy {number}": _as_integers(lossy)}
         store.save(self.path, store.Stored(_KIND, 1, {"segments": segments, "faults": faults}, arrays))
 
