@@ -55,7 +55,8 @@ def subject(folder: Path, test: list[Utterance], out: Path) -> Iterator[str]:
         }
     for name, given in zip(costs, (None, text), strict=True):
         language = Loader(LoadOptions(lm_text=given)).language()
-        assert language and isinstance(model := language.read(), NGram)
+        model = language and language.read()
+        assert isinstance(model, NGram)
         probabilities[name] = word_probabilities(model._trie, held)
     is_shared, count = np.all(list(probabilities.values()), axis=0), len(held) - held.count("<s>")
     yield table(
