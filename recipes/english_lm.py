@@ -5,14 +5,14 @@
 TEXTS holds a checkout of each repository in recipes/_texts.py. The mixture is tuned on the transcripts of the
 corpora after --tune and on held-out documents. No sentence of those corpora, or of the ones after --keep-out,
 is trained on. OUT/english.ngram is the file that models/english holds. With --large, OUT/large.ngram is a
-5-gram of all the text, for --rescore.
+4-gram of half of the books and all the other text, hardly pruned, for --rescore.
 """
 
 import hashlib
 import re
 from argparse import ArgumentParser
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import distribution
 from itertools import chain, cycle, islice
 from pathlib import Path
@@ -25,7 +25,7 @@ from recipes._experiment import Experiment, clock, log, main, usage, write
 from recipes._spoken_texts import Prepared, prepared
 from recipes._texts import KeptOut
 
-ORDER, SIZE, BITS = 4, 4_200_000, 8
+ORDER, SIZE, BITS = 4, 4_100_000, 8
 WORDS, NEW_WORD_WAYS, NEW_WORD_HANDICAP = 80_000, 2, 2
 """A word that CMUdict lacks must be so many times as common as the others, since its sound is a guess."""
 # Each source's share in choosing the vocabulary, and the least counts of its bigrams, trigrams and 4-grams.
@@ -40,17 +40,16 @@ SOURCES = {
 }
 SPOKEN = {"changelog": 0.2, "briefings": 0.1, "qmsum": 0.07, "sgd": 0.03}
 """How much the held-out documents of these sources count in tuning. The corpora share the rest equally."""
-LARGE_ORDER, LARGE_COUNTS = 5, (1, 2)
+LARGE_COUNTS = (1, 1, 2)
 _TUNING_LINES, _TUNING_WORDS = 3000, 400_000
 _EN_US = Path(str(distribution("pocketsphinx").locate_file("pocketsphinx/model/en-us")))
 
 Sentences = list[list[str]]
 
 
-def sentences_in(*paths: Path) -> Iterator[list[str]]:
-    for path in paths:
-        with path.open(encoding="utf-8") as file:
-            yield from map(str.split, file)
+def sentences_in(path: Path, step: int = 1) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8") as file:
+        yield from map(str.split, islice(file, None, None, step))
 
 
 def chosen_words(sources: Mapping[str, Prepared]) -> tuple[list[str], dict[str, list[tuple[str, ...]]]]:
@@ -74,14 +73,14 @@ def chosen_words(sources: Mapping[str, Prepared]) -> tuple[list[str], dict[str, 
 
 
 def component(
-    out: Path, name: str, texts: Sequence[Path], words: list[str], order: int, least: Sequence[int]
+    out: Path, name: str, text: Iterable[list[str]], words: list[str], least: Sequence[int]
 ) -> NGram:
-    """The model of these texts. It is estimated again only if the words or the numbers have changed."""
+    """The model of a text. It is estimated again only if the words or the numbers have changed."""
     path, made_with = out / f"{name}.ngram", out / f"{name}.digest"
-    digest = hashlib.sha256(repr((words, order, least)).encode()).hexdigest()
+    digest = hashlib.sha256(repr((words, ORDER, least)).encode()).hexdigest()
     if not (path.exists() and made_with.exists() and made_with.read_text() == digest):
         started = clock()
-        train_ngram(sentences_in(*texts), order=order, vocabulary=words, min_count=least).save(path)
+        train_ngram(text, order=ORDER, vocabulary=words, min_count=least).save(path)
         write(made_with, digest)
         log.info("%s took %s", path.name, usage(started))
     return read_ngram(path)
@@ -112,17 +111,17 @@ def recipe(experiment: Experiment) -> list[dict[str, str]]:
     texts |= {name: list(islice(sentences_in(sources[name].held_out), _TUNING_LINES)) for name in SPOKEN}
     words, ways = chosen_words(sources)
     log.info("Of the %d words, %d are pronounced by rule", len(words), sum(map(bool, ways.values())))
+    made = {"en-us": read_ngram(_EN_US / "en-us.lm.bin")}
+    if options.large:
+        every = (sentences_in(source.text, 2 if name == "books" else 1) for name, source in sources.items())
+        made["large"] = component(out, "large", chain.from_iterable(every), words, LARGE_COUNTS)
     models = [
-        component(out, name, [sources[name].text], words, ORDER, least)
+        component(out, name, sentences_in(sources[name].text), words, least)
         for name, (_, least) in SOURCES.items()
     ]
-    mixture = mix_ngrams(models, tune=balanced(texts))
-    mixture.prune(size=SIZE).save(out / "english.ngram", bits=BITS, pronunciations=ways)
-    made = {"en-us": read_ngram(_EN_US / "en-us.lm.bin"), "mixture": mixture}
+    made["mixture"] = mix_ngrams(models, tune=balanced(texts))
+    made["mixture"].prune(size=SIZE).save(out / "english.ngram", bits=BITS, pronunciations=ways)
     made["english"] = read_ngram(out / "english.ngram")
-    if options.large:
-        every = [source.text for source in sources.values()]
-        made["large"] = component(out, "large", every, words, LARGE_ORDER, LARGE_COUNTS)
     return [
         {"model": name, "n-grams": f"{sum(model.counts):,}"}
         | {text: _shown(model, own) for text, own in texts.items()}
