@@ -20,6 +20,7 @@ from decoder.fst.symbols import Symbols
 MAX_UNNAMED = 1 << 22
 """The most labels that a symbol table may skip."""
 
+_NO_WORD = re.compile(r"</?s>|<eps>|#\d+", re.IGNORECASE)
 _FIELD = re.compile(r"[^ \t]+")
 _NAME = re.compile(r"[^ \t\r\n\0]+")
 _WEIGHT = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|\+?inf(inity)?", re.IGNORECASE | re.ASCII)
@@ -27,7 +28,10 @@ _CHUNK = 1 << 16
 
 
 def read_symbols(path: StrPath, *, encoding: str | None = None) -> Symbols:
-    """Read lines of `name label`, such as Kaldi's `words.txt`. Labels that are skipped get empty names."""
+    """Read lines of `name label`, such as Kaldi's `words.txt`. Labels that are skipped get empty names.
+
+    Marks that are no words, such as `<s>` and `</s>`, may share a label, which takes the first one's name.
+    """
     names: dict[int, str] = {}
     for number, line in read_lines(path, encoding, limit=MAX_WORD_LIST):
         if not (fields := _FIELD.findall(line)):
@@ -36,7 +40,8 @@ def read_symbols(path: StrPath, *, encoding: str | None = None) -> Symbols:
             if len(fields) != 2:
                 raise OptionError("expected a name and its label, such as `hello 12`")
             name, label = fields[0], _integer(fields[1], "a label")
-            if names.setdefault(label, name) != name:
+            first = names.setdefault(label, name)
+            if first != name and not (_NO_WORD.fullmatch(first) and _NO_WORD.fullmatch(name)):
                 raise OptionError(f"label {label} is both {names[label]!r:.60} and {name!r:.60}; keep one")
         except OptionError as error:
             raise InputError(path, str(error), number) from None

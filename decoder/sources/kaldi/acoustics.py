@@ -19,6 +19,7 @@ from decoder.sources.kaldi.features import FrontEnd, read_front_end
 from decoder.sources.kaldi.gaussians import Gaussians, read_mixtures
 from decoder.sources.kaldi.ivectors import Extractor, read_extractor
 from decoder.sources.kaldi.layout import Layout
+from decoder.sources.kaldi.montreal import Description
 from decoder.sources.kaldi.nnet3 import read_nnet
 from decoder.sources.kaldi.normalization import Normalization, read_normalization
 from decoder.sources.kaldi.reader import Reader, opened
@@ -33,7 +34,17 @@ _KIND = "a Kaldi acoustic model"
 _OTHER_MODELS = {"<Nnet>": "an nnet1 or nnet2 network", "<SGMM>": "a subspace GMM"}
 _OTHER_FEATURES = {"final.fmpe": "fMPE", "final.lvtln": "linear VTLN"}
 _PITCH_FEATURES = (3, 4)
-_BESIDE_MODEL = ("final.alimdl", "final.mat", "cmvn_opts", "splice_opts", "delta_opts", "global_cmvn.stats")
+_BESIDE_MODEL = (
+    "final.alimdl",
+    "final.mat",
+    "cmvn_opts",
+    "splice_opts",
+    "delta_opts",
+    "global_cmvn.stats",
+    "lda.mat",
+    "meta.json",
+    "meta.yaml",
+)
 
 
 class Acoustics:
@@ -42,6 +53,7 @@ class Acoustics:
     def __init__(self, layout: Layout) -> None:
         self.layout, path = layout, layout.model
         self.model_digest, self._ivector_width = file_digest(path), 0
+        self.description = Description(layout.description) if layout.description else None
         with opened(path, _KIND) as reader:
             self.transitions = read_transitions(reader)
             if other := _OTHER_MODELS.get(reader.peek()):
@@ -92,8 +104,11 @@ class Acoustics:
 
     def _chosen_features(self) -> tuple[Path, FrontEnd]:
         """The first of an experiment's configurations whose features are as wide as the model needs."""
-        paths = self._configurations()
-        front_ends = {path: read_front_end(path) for path in paths if path.name != "plp.conf"}
+        if self.description:
+            paths, front_ends = [self.description.path], {self.description.path: self.description.front_end()}
+        else:
+            paths = self._configurations()
+            front_ends = {path: read_front_end(path) for path in paths if path.name != "plp.conf"}
         fitting = [(path, each) for path, each in front_ends.items() if self._takes(each.width)]
         if not fitting:
             raise self._misfit(front_ends, paths[0])
@@ -142,10 +157,14 @@ class Acoustics:
         beside = self.layout.beside_model
         if isinstance(self.densities, Gaussians) and (matrix := beside("final.mat")):
             return transforms.projection(beside("splice_opts"), matrix, width)
+        if self.description and (matrix := beside("lda.mat")):
+            return transforms.spliced_projection(*self.description.context, matrix, width)
         return transforms.deltas(beside("delta_opts"), width)
 
     def _normalization(self) -> Normalization:
         layout, width = self.layout, self.front_end.width
+        if self.description:
+            return Normalization(means=self.description.takes_mean)
         prior, options = layout.beside_model("global_cmvn.stats"), layout.beside_model("cmvn_opts")
         if layout.beside_model("online_cmvn"):
             return read_normalization(options, layout.acoustic / "global_cmvn.stats", width)

@@ -15,11 +15,13 @@ MAX_WIDTH = 1 << 16
 _READERS: dict[str, Callable[[Reader], Any]] = {
     **dict.fromkeys(("Dim", "BlockDim", "InputDim", "OutputDim"), Reader.integer),
     **dict.fromkeys(("NumFiltersIn", "HeightIn", "HeightOut", "HeightSubsampleOut"), Reader.integer),
-    **dict.fromkeys(("Epsilon", "TargetRms", "Scale", "DropoutProportion"), Reader.real),
+    **dict.fromkeys(("NumHeads", "KeyDim", "ValueDim", "TimeStride"), Reader.integer),
+    **dict.fromkeys(("NumLeftInputs", "NumRightInputs", "NumLeftInputsRequired"), Reader.integer),
+    **dict.fromkeys(("Epsilon", "TargetRms", "Scale", "DropoutProportion", "KeyScale"), Reader.real),
     **dict.fromkeys(("TimeOffsets", "RequiredTimeOffsets", "ColumnMap"), Reader.integers),
     **dict.fromkeys(("LinearParams", "Params", "BiasParams", "Bias", "Scales", "Offsets"), Reader.array),
     **dict.fromkeys(("StatsMean", "StatsVar", "Output"), Reader.array),
-    "AddLogStddev": Reader.flag,
+    **dict.fromkeys(("AddLogStddev", "OutputContext"), Reader.flag),
 }
 """The fields that matter after training. The others are passed over."""
 
@@ -51,6 +53,9 @@ def output_width(kind: str, fields: Fields) -> int:
         return 2 * fields["Params"].shape[1]
     if kind == "TimeHeightConvolutionComponent":
         return fields["HeightOut"] * len(fields["BiasParams"])
+    if kind == "RestrictedAttentionComponent":
+        window = fields["NumLeftInputs"] + 1 + fields["NumRightInputs"]
+        return fields["NumHeads"] * (fields["ValueDim"] + window * fields["OutputContext"])
     for name in ("OutputDim", "Dim", "InputDim"):
         if name in fields:
             return fields[name]
@@ -116,6 +121,24 @@ def _convolution(net: Builder, value: Value, fields: Fields) -> Value:
     return net.apply("convolution", net.splice(value, distinct), patches=patches, weights=weights, bias=bias)
 
 
+def _attention(net: Builder, value: Value, fields: Fields) -> Value:
+    """Each head's part of the input is its key, its value and its query."""
+    heads, key, size, stride = (fields[name] for name in ("NumHeads", "KeyDim", "ValueDim", "TimeStride"))
+    steps = range(-fields["NumLeftInputs"], fields["NumRightInputs"] + 1)
+    if net.width(value) != heads * (2 * key + size + len(steps)):
+        raise ValueError("an attention layer does not fit its input")
+    parts = np.arange(net.width(value)).reshape(heads, -1)
+    memory, queries = (net.columns(value, part.ravel()) for part in np.split(parts, [key + size], axis=1))
+    window: Value = ()
+    for step in steps:
+        frame = net.splice(memory, [step * stride])
+        window += frame if step >= -fields["NumLeftInputsRequired"] else net.optional(frame)
+    sizes = len(steps), heads, key, size
+    result = net.apply("attention", window + queries, sizes=sizes, scale=fields["KeyScale"])
+    means = np.arange(net.width(result)).reshape(heads, -1)[:, :size]
+    return result if fields["OutputContext"] else net.columns(result, means.ravel())
+
+
 def _blocks(net: Builder, value: Value, fields: Fields) -> list[Value]:
     size = fields["OutputDim"]
     return [net.columns(value, range(start, start + size)) for start in range(0, net.width(value), size)]
@@ -143,6 +166,7 @@ COMPONENTS: dict[str, Component] = {
     "NormalizeComponent": _normalize,
     "ScaleAndOffsetComponent": _scale_and_offset,
     "TimeHeightConvolutionComponent": _convolution,
+    "RestrictedAttentionComponent": _attention,
     "DropoutMaskComponent": _mask,
     "ConstantComponent": lambda net, _, f: net.constant(f["Output"]),
     "DropoutComponent": lambda net, x, f: _scaled(net, x, 1 - f["DropoutProportion"]),

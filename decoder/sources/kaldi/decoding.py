@@ -1,8 +1,11 @@
 """The beams, scales and endpoints that a model is meant to be decoded with."""
 
+import math
+import re
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from decoder._base.text import MAX_SETTINGS, read_text
+from decoder._base.text import MAX_SETTINGS, read_lines, read_text
 from decoder.cascades.settings import MOST_TOKENS, Settings
 from decoder.errors import InputError, OptionError
 from decoder.sources.kaldi.layout import Layout
@@ -28,6 +31,14 @@ _GMM = {"beam": 13.0, "max-active": 7000, "lattice-beam": 6.0, "acoustic-scale":
 _NETWORK = {"beam": 15.0, "max-active": 7000, "lattice-beam": 8.0}
 _OLD_VOSK = _GMM | {"acoustic-scale": 1.0, "frame-subsampling-factor": 3}
 _LAZY_MARGIN = 2.0  # Kaldi's beams were chosen for a search that looks ahead with all of M.
+_FIRST_BEAM = 10.0  # Of the pass that a speaker is adapted to.
+_VARIABLES = {
+    **{name: name.replace("_", "-") for name in ("beam", "first_beam", "lattice_beam", "max_active")},
+    **dict.fromkeys(("latbeam", "lat_beam"), "lattice-beam"),
+    "acwt": "acoustic-scale",
+}
+"""The variables that a `decode.config` may set for Kaldi's scripts, with the option that each becomes."""
+_ASSIGNMENT = re.compile(r"""(?:^|[\s;])(\w+)=["']?([^\s;"']*)""")
 _RULE_PARTS = ("must-contain-nonsilence", "min-trailing-silence", "max-relative-cost", "min-utterance-length")
 _UNUSED = (
     *(f"endpoint.rule{rule}.{part}" for rule in range(1, 6) for part in _RULE_PARTS),
@@ -46,7 +57,7 @@ class Decoding(NamedTuple):
 
 
 def read_decoding(layout: Layout, *, is_network: bool, is_chain: bool) -> Decoding:
-    path = layout.decoding
+    path, is_adapted = layout.decoding, not is_network and layout.beside_model("final.alimdl")
     if layout.is_vosk:
         options = read_options(path, _KALDI if path else _KALDI | _OLD_VOSK, _UNUSED)
     else:
@@ -56,6 +67,11 @@ def read_decoding(layout: Layout, *, is_network: bool, is_chain: bool) -> Decodi
             options["frame-subsampling-factor"] = int(text) if text.isdecimal() and len(text) < 9 else 0
         elif is_chain:
             options["frame-subsampling-factor"] = 3
+        if layout.configurations and (script := layout.configurations / "decode.config").exists():
+            given = _script_options(script)
+            if is_network:  # The file was written for the experiment's GMMs, so it only widens the search.
+                given = {name: max(given[name], options[name]) for name in given.keys() & _NETWORK}
+            options |= given
     idle, pause, unfinished, long = (
         value for name, value in options.items() if name.startswith("endpoint.rule")
     )
@@ -70,6 +86,7 @@ def read_decoding(layout: Layout, *, is_network: bool, is_chain: bool) -> Decodi
             beam=options["beam"],
             max_active=options["max-active"],
             lattice_beam=options["lattice-beam"],
+            first_beam=options.get("first-beam", _FIRST_BEAM if is_adapted else math.inf),
             lazy_margin=_LAZY_MARGIN,
             posterior_scale=1.0,
         )
@@ -82,3 +99,20 @@ def read_decoding(layout: Layout, *, is_network: bool, is_chain: bool) -> Decodi
         options["frame-subsampling-factor"] if is_network else 1,
         options["endpoint.silence-phones"],
     )
+
+
+def _script_options(path: Path) -> dict[str, Any]:
+    """Kaldi's scripts run this file in the shell. We take its plain assignments, and run nothing."""
+    options: dict[str, Any] = {}
+    for number, line in read_lines(path, limit=MAX_SETTINGS):
+        for name, text in _ASSIGNMENT.findall(line.partition("#")[0]):
+            if name not in _VARIABLES or text.startswith(("$", "`")):
+                continue
+            try:
+                value = float(text)
+            except ValueError:
+                value = math.nan
+            if not 1e-3 <= value <= (1e3 if name == "acwt" else MOST_TOKENS):
+                raise InputError(path, f"{name} must be a positive number, not {text!r:.60}", number)
+            options[_VARIABLES[name]] = math.ceil(value) if name == "max_active" else value
+    return options

@@ -1,4 +1,4 @@
-"""Where the files are in a Vosk model, of either layout, and in a Kaldi experiment."""
+"""Where the files are in a Vosk model, in a Kaldi experiment, and in the Montreal Forced Aligner's models."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ class Layout:
     """Vosk's `model.conf`."""
     extractors: tuple[Path, ...] = ()
     """The i-vector extractors that may be the model's."""
+    description: Path | None = None
+    """The Montreal Forced Aligner's `meta.json` or `meta.yaml`."""
 
     @property
     def model(self) -> Path:
@@ -68,6 +70,16 @@ def find_layout(folder: Path) -> Layout:
             graph=folder if _has_graph(folder) else _graph_of(folder),
             configurations=folder,
             extractors=extractors,
+        )
+    description = _first([folder / "meta.json", folder / "meta.yaml"])
+    if description and (folder / "tree").exists() and not _has_features(folder / "conf"):
+        return Layout(
+            is_vosk=False,
+            folder=folder,
+            acoustic=folder,
+            graph=None,
+            configurations=None,
+            description=description,
         )
     return _experiment(folder)
 

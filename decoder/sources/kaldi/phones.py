@@ -17,6 +17,7 @@ from decoder._base.text import read_fields
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, SINGLE
 from decoder.errors import InputError
 from decoder.fst import read_symbols
+from decoder.sources.kaldi.montreal import Description
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +51,18 @@ class Phones(NamedTuple):
         return table
 
 
-def read_phones(used: Collection[int], names_path: Path | None, places_path: Path | None) -> Phones:
-    """Read the phones' names and places in a word. `used` are the numbers that the acoustic model has."""
+def read_phones(
+    used: Collection[int], names_path: Path | None, places_path: Path | None, description: Description | None
+) -> Phones:
+    """Read the phones' names and places in a word. `used` are the numbers that the acoustic model has.
+
+    The `description` names them if no file does.
+    """
     numbers = sorted(used)
     places = _read_places(places_path, numbers) if places_path else None
     names = _fitting_names(names_path, numbers, places) if names_path else None
+    if names is None and description:
+        names = description.phone_names(numbers)
     if names and places is None and any(name[-2:] in _SUFFIXES for name in names):
         places = [_SUFFIXES.get(name[-2:], BETWEEN) for name in names]
     if names and places:

@@ -1,6 +1,7 @@
 """D and M of a Kaldi model, recovered from its graphs. What is slow to recover is cached."""
 
 import re
+from array import array
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -12,10 +13,10 @@ from decoder._base import store
 from decoder._base.cache import cached
 from decoder._base.files import MAX_WORD_LIST
 from decoder._base.progress import progress
-from decoder._base.text import read_fields
+from decoder._base.ranges import members_of
+from decoder._base.text import read_fields, read_lines
 from decoder.errors import DecoderError, InputError
 from decoder.fst import Machine, Symbols, read_machine, read_symbols
-from decoder.fst.assembly import assembled
 from decoder.language import NGram
 from decoder.language.grammar import acceptor_grammar
 from decoder.language.recovery import recover_ngram
@@ -27,6 +28,7 @@ from decoder.sources.kaldi.transitions import Transitions
 from decoder.sources.kaldi.walking import PhoneGraph, Spellings, contexts, spellings
 
 _NO_WORD = re.compile(r"|#\d+|<eps>|</?s>")
+_LISTED = re.compile(r"\s*[0-9]{1,8}(?:\s+[0-9]{1,8}){2,}+\s*")
 _AT_ONCE = 1 << 14
 
 
@@ -108,15 +110,15 @@ def recover_language(path: Path, words: Path | None) -> NGram | Machine:
 
 def _read_grammar(path: Path, words: Path | None) -> tuple[Machine, list[str]]:
     machine = read_machine(path)
-    return machine, _names(machine, path, words)
+    return machine, _names(machine.outputs, machine.output_symbols, path, words)
 
 
-def _names(machine: Machine, path: Path, words: Path | None) -> list[str]:
-    """The word of each output label, or nothing for those that are no words."""
-    table = machine.output_symbols or (words and read_symbols(words))
+def _names(labels: np.ndarray, own: Symbols | None, path: Path, words: Path | None) -> list[str]:
+    """The word of each label that the file at `path` may write, or nothing for those that are no words."""
+    table = own or (words and read_symbols(words))
     if not table:
         raise InputError(path, "has no names for its words; put its words.txt beside it")
-    if (last := machine.outputs.max(initial=0)) >= len(table):
+    if (last := labels.max(initial=0)) >= len(table):
         raise InputError(
             path, f"writes word {last:,}, but {words} ends at {len(table) - 1:,}; give its own words.txt"
         )
@@ -124,34 +126,38 @@ def _names(machine: Machine, path: Path, words: Path | None) -> list[str]:
 
 
 def _of_lexicon(path: Path, words: Path | None) -> Recovered:
-    machine = read_machine(path) if path.suffix == ".fst" else _listed(path)
-    names = store.pack_strings(_names(machine, path, words))
-    arcs = machine.sources, machine.targets, machine.inputs, machine.outputs, machine.weights
-    return Recovered(
-        spellings(PhoneGraph(*arcs, machine.finals, machine.start)), names, np.zeros((0, 3), int), None
-    )
+    if path.suffix == ".fst":
+        machine, names = _read_grammar(path, words)
+        arcs = machine.sources, machine.targets, machine.inputs, machine.outputs, machine.weights
+        found = spellings(PhoneGraph(*arcs, machine.finals, machine.start))
+    else:
+        found = _listed(path)
+        names = _names(found.words, None, path, words)
+    return Recovered(found, store.pack_strings(names), np.zeros((0, 3), int), None)
 
 
-def _listed(path: Path) -> Machine:
-    """Lines of a word's number twice and then its phones', as a lexicon with Kaldi's usual cost for words."""
-    arcs: list[tuple] = []
-    for line, fields in read_fields(path, limit=MAX_WORD_LIST):
-        if len(fields) < 3 or not all(field.isdecimal() and len(field) < 9 for field in fields):
+def _listed(path: Path) -> Spellings:
+    """Lines of a word's number twice and then its phones'. Word 0 is the pause."""
+    labels, lengths, phones, silence = array("i"), array("i"), array("i"), 0
+    for line, text in read_lines(path, limit=MAX_WORD_LIST):
+        if _LISTED.fullmatch(text):
+            word, _, *own = map(int, text.split())
+            if not word:
+                silence = own[0]
+            else:
+                labels.append(word)
+                lengths.append(len(own))
+                phones.extend(own)
+        elif text.strip():
             raise InputError(path, "write a word's number twice, and then the numbers of its phones", line)
-        word, _, *phones = map(int, fields)
-        states = [0, *range(len(arcs) + 1, len(arcs) + len(phones)), 0]
-        for index, phone in enumerate(phones):
-            arcs.append(
-                (
-                    *states[index : index + 2],
-                    phone,
-                    0 if index else word,
-                    np.log(2) * bool(word and not index),
-                )
-            )
-    if not arcs:
+    if not labels:
         raise ValueError("it is empty")
-    return assembled([tuple(zip(*arcs, strict=True))], np.append(0, np.full(len(arcs), np.inf)))
+    words, sizes, flat = np.array(labels), np.array(lengths), np.array(phones)
+    starts, order = np.cumsum(sizes) - sizes, np.argsort(words, kind="stable")
+    order = order[(sizes[order] > 1) | (flat[starts[order]] != silence)]  # A word for the pause is no word.
+    _, places = members_of(starts[order], sizes[order])
+    offsets = np.append(0, np.cumsum(sizes[order]))
+    return Spellings(words[order], np.zeros(len(order)), offsets, flat[places], silence, 0.0, np.log(2))
 
 
 def _of_hcl(path: Path, grammar: Path, words: Path | None, transitions: Transitions) -> Recovered:

@@ -49,7 +49,10 @@ class KaldiSource(HmmSource):
         self._acoustics = acoustics = Acoustics(find_layout(folder.path))
         self._layout = layout = acoustics.layout
         self._phones = read_phones(
-            acoustics.transitions.topologies, layout.table("phones.txt"), layout.table("word_boundary.int")
+            acoustics.transitions.topologies,
+            layout.table("phones.txt"),
+            layout.table("word_boundary.int"),
+            acoustics.description,
         )
         self._hclg, self._hcl = layout.in_graph("HCLG.fst"), layout.in_graph("HCLr.fst")
         self._tree, self._words = layout.beside_model("tree"), layout.table("words.txt")
@@ -112,8 +115,9 @@ class KaldiSource(HmmSource):
 
     def describe(self) -> dict[str, str]:
         graphs = [path.name for path in (self._hclg, self._spelled, self._grammar) if path]
+        other = "a model of the Montreal Forced Aligner" if self._layout.description else "a Kaldi experiment"
         facts = {
-            "kind": "a Vosk model" if self._layout.is_vosk else "a Kaldi experiment",
+            "kind": "a Vosk model" if self._layout.is_vosk else other,
             **self._acoustics.describe(),
             "phones": f"{len(self._phones.names)}" + ("" if self._phones.are_named else ", named by number"),
             "graphs": ", ".join(graphs) or "none",
@@ -146,6 +150,9 @@ class KaldiSource(HmmSource):
         return super().cascade(lexicon, language, settings)
 
     def _require(self, lexicon: object, language: object) -> None:
+        if self._layout.description and not lexicon:
+            remedy = "give --lexicon the .dict file that was published for it, or that it was trained with"
+            raise OptionError(f"{self.name} holds no dictionary; {remedy}")
         if lacking := self._lacking(lexicon, language):
             raise OptionError(
                 f"{self.name} has {'only a finished HCLG.fst, and ' * bool(self._hclg)}{lacking}"
@@ -160,9 +167,7 @@ class KaldiSource(HmmSource):
     def _settings(self, order: str) -> Settings:
         acoustics = self._acoustics
         settings = replace(acoustics.decoding.settings, order=order, adapt=acoustics.is_speaker_adapted)
-        if acoustics.is_speaker_adapted:
-            settings = replace(settings, first_beam=10.0)
-        found = self._recovered.spellings if self._spelled else None
+        found = self._recovered.spellings if self._has_lexicon_graph else None
         pause, word = (found.silence_cost, found.word_cost) if found else (0.0, np.log(2))
         return replace(
             settings,
@@ -195,14 +200,28 @@ class KaldiSource(HmmSource):
     def _pauses(self) -> list[int]:
         """Kaldi's numbers of the silence, and then of the noises."""
         places, known = self._phones.places, self._acoustics.transitions.topologies
-        silence = [self._recovered.spellings.silence] if self._spelled else []
+        if self._has_lexicon_graph:
+            silence = [self._recovered.spellings.silence]
+        elif description := self._acoustics.description:
+            names, numbers = self._phones.names, self._phones.numbers()[:, BETWEEN].tolist()
+            silence = [numbers[names.index(name)] for name in description.pauses if name in names]
+        else:
+            silence = self._listed_phones("optional_silence.int")
         if places is not None:
             others = np.flatnonzero(places == BETWEEN).tolist()
         else:
-            path = self._layout.table("silence.csl")
-            listed = read_text(path, limit=MAX_SETTINGS) if path else self._acoustics.decoding.silence_phones
-            others = list(map(int, re.findall("[0-9]{1,9}", listed)))
+            others = self._listed_phones("silence.csl", self._acoustics.decoding.silence_phones)
         return [phone for phone in silence + others if phone in known] or [min(known)]
+
+    def _listed_phones(self, name: str, otherwise: str = "") -> list[int]:
+        path = self._layout.table(name)
+        listed = read_text(path, limit=MAX_SETTINGS) if path else otherwise
+        return list(map(int, re.findall("[0-9]{1,9}", listed)))
+
+    @property
+    def _has_lexicon_graph(self) -> bool:
+        """A graph holds the costs of pauses and words. A list has none, so it is read only for its words."""
+        return self._spelled is not None and self._spelled.suffix == ".fst"
 
     @cached_property
     def _recovered(self) -> Recovered:

@@ -33,8 +33,13 @@ def projection(options: Path | None, path: Path, width: int) -> Network:
     left, right = read_options(options, {"left-context": 4, "right-context": 4}).values()
     if options and not 0 <= min(left, right) <= max(left, right) <= _MAX_REACH:
         raise InputError(options, "--left-context or --right-context is out of range; correct it")
+    return spliced_projection(left, right, path, width)
+
+
+def spliced_projection(left: int, right: int, path: Path, width: int) -> Network:
+    """The matrix at `path`, applied to each frame together with so many frames before and after it."""
     matrix, size = read_matrix(path), width * (left + 1 + right)
-    if matrix.shape[1] not in (size, size + 1) or not len(matrix):
+    if matrix.shape[1] not in (size, size + 1) or not len(matrix) or min(left, right) < 0:
         problem = (
             f"takes {matrix.shape[1]} numbers, but {left + 1 + right} frames of {width} features are {size}"
         )

@@ -84,6 +84,25 @@ def convolution(inputs: Inputs, patches: np.ndarray, weights: np.ndarray, bias: 
     return affine([gathered.reshape(-1, len(weights))], weights, bias).reshape(frames, -1)
 
 
+def attention(inputs: Inputs, sizes: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Self-attention over a fixed window of frames (Povey, Hadian, Ghahremani, Li and Khudanpur, 2018).
+
+    `sizes` are the number of frames in the window, the number of heads, and the widths of a key and a value.
+    The input has each head's key and value at each frame of the window, and then each head's query, which is
+    followed by a bias for each frame. A head gives the weighted mean of its values, and then the weights.
+    """
+    window, heads, key, value = sizes.tolist()
+    columns, count = append(inputs), len(inputs[0])
+    split = window * heads * (key + value)
+    memory = columns[:, :split].reshape(count, window, heads, key + value).swapaxes(1, 2)
+    queries = columns[:, split:].reshape(count, heads, key + window)
+    logits = scale * (memory[..., :key] @ queries[..., :key, None])[..., 0] + queries[..., key:]
+    weights = np.exp(logits - logits.max(axis=2, keepdims=True))
+    weights /= weights.sum(axis=2, keepdims=True)
+    means = (weights[:, :, None] @ memory[..., key:])[:, :, 0]
+    return np.concatenate([means, weights], axis=2).reshape(count, heads * (value + window))
+
+
 def lstm(inputs: Inputs, peepholes: np.ndarray) -> np.ndarray:
     """The gates of an LSTM with peepholes (Sak, Senior and Beaufays, 2014), without its matrices.
 
@@ -106,6 +125,7 @@ def _logistic(values: np.ndarray) -> np.ndarray:
 OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
     "affine": affine,
     "append": append,
+    "attention": attention,
     "columns": columns,
     "convolution": convolution,
     "log_softmax": log_softmax,

@@ -11,8 +11,10 @@ from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus.scoring.rates import word_errors
 from decoder.frontend.matrix import list_matrices, read_matrix
 from decoder.lattice.algorithms.words import only_words
+from decoder.recognition.loading import Loader
 from decoder.sources.kaldi.reader import Reader
 from decoder.sources.kaldi.transitions import _text_topologies, read_transitions
+from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile
 
 SYSTEMS = ["mono", "tri1", "tri3"]
@@ -192,3 +194,30 @@ def test_a_damaged_gmm_works_or_gives_a_clear_error(root, copied, monkeypatch):
         except DecoderError:
             refused += 1
     assert refused > 5
+
+
+def test_decode_config_gives_the_beams(copied):
+    config = copied / "conf/decode.config"
+    config.write_text(
+        '# beam=1\nfirst_beam=16.0\nbeam="20.0" # Was 13.\nlatbeam=9; max_active=900\nnj=$(nproc)\n'
+        'scoring_opts="--min-lmwt 2"\nacwt=0.1\nlattice_beam=$beam\n'
+    )
+    own = Recognizer.load(copied / "exp/tri3").settings
+    assert (own.first_beam, own.beam, own.lattice_beam, own.max_active, own.lm_weight) == (16, 20, 9, 900, 10)
+    assert Recognizer.load(copied / "exp/tri3", beam=11).settings.beam == 11
+    for value in ("wide", "-1", "nan", ""):
+        config.write_text(f"\nbeam={value}\n")
+        with pytest.raises(InputError, match=r"decode\.config:2: beam must be a positive number"):
+            Recognizer.load(copied / "exp/tri3")
+
+
+def test_a_listed_lexicon_is_read_only_for_its_words(root, copied):
+    shutil.rmtree(copied / "data")
+    listed, whole = (Loader(LoadOptions(model=top / "exp/tri3")).lexicon().read() for top in (copied, root))
+    assert sorted(listed) == sorted(whole)
+    with (copied / "exp/tri3/graph/phones/align_lexicon.int").open("a") as file:
+        file.write("999 999 6\n")
+    recognizer = Recognizer.load(copied / "exp/tri3")
+    assert recognizer.transcribe(audio(root)).text == "sifar sifar naun athth satt chhe panj"
+    with pytest.raises(InputError, match=r"align_lexicon\.int: writes word 999"):
+        Aligner.load(copied / "exp/tri3")

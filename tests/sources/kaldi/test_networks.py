@@ -101,14 +101,13 @@ def cnn(net):
     return "c2", 24
 
 
-def lstm(net):
+def lstm(net, source="Append(Offset(x, -2), x)", width=2 * WIDTH):
     """Two of Kaldi's fast-lstmp-layer, the second with a dropout mask, and a delayed output."""
-    source, width = "Append(Offset(x, -2), x)", 2 * WIDTH
-    for n in "12":
+    for n in "34":
         net.affine(
             f"all{n}", f"Append({source}, IfDefined(Offset(r_trunc{n}, -3)))", net.random(24, width + 3)
         )
-        mask = ", mask" * (n == "2")
+        mask = ", mask" * (n == "4")
         if mask:
             net.add(
                 "mask",
@@ -141,7 +140,32 @@ def lstm(net):
         net.columns(f"c_trunc{n}", f"trunc{n}", 0, 6)
         net.columns(f"r_trunc{n}", f"trunc{n}", 6, 3)
         source, width = f"Append(Offset(rp{n}, -3), Offset(rp{n}, 3))", 16
-    return "Offset(rp2, 5)", 8
+    return "Offset(rp4, 5)", 8
+
+
+def attention(net, source="x", width=WIDTH, *, required=4, with_weights=True):
+    """Kaldi's attention-relu-renorm-layer: 3 heads with keys of 2 and values of 4, over 7 frames."""
+    net.affine("heads", source, 3 * net.random(3 * (2 + 4 + 2 + 7), width))
+    fields = "<NumHeads>", 3, "<KeyDim>", 2, "<ValueDim>", 4, "<NumLeftInputs>", 4, "<NumRightInputs>", 2
+    fields += "<TimeStride>", 3, "<NumLeftInputsRequired>", required, "<NumRightInputsRequired>", 2
+    fields += "<OutputContext>", with_weights, "<KeyScale>", 0.7, "<StatsCount>", 0.0
+    fields += "<EntropyStats>", np.zeros(3), "<PosteriorStats>", np.zeros((3, 7))
+    net.add("attended", "RestrictedAttention", "heads", *fields)
+    width = 3 * (4 + 7 * with_weights)
+    net.plain("rectified", "RectifiedLinear", "attended", width)
+    fields = "<InputDim>", width, "<TargetRms>", 1.0, "<AddLogStddev>", False
+    net.add("renormalized", "Normalize", "rectified", *fields)
+    return "renormalized", width
+
+
+def padded_attention(net):
+    return attention(net, required=1, with_weights=False)
+
+
+def gigaspeech(net):
+    """The kinds of layer in vosk-model-en-us-0.42-gigaspeech, in their order."""
+    source, width = attention(net, *cnn(net))
+    return lstm(net, f"Append(Offset({source}, -3), {source}, Offset({source}, 3))", 3 * width)
 
 
 def older(net):
@@ -218,7 +242,7 @@ def samples_of(text):
 
 
 @pytest.mark.parametrize("binary", [True, False])
-@pytest.mark.parametrize("layers", [tdnn_f, cnn, lstm, older])
+@pytest.mark.parametrize("layers", [tdnn_f, cnn, lstm, older, attention, padded_attention, gigaspeech])
 def test_a_network_gives_kaldis_likelihoods(tmp_path, layers, binary):
     net = Nnet(WIDTH)
     net.add(
@@ -276,7 +300,7 @@ def test_a_published_network_and_extractor_give_kaldis_likelihoods(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "source", "named"),
     [
-        ("RestrictedAttention", "input", "the component RestrictedAttentionComponent"),
+        ("StatisticsPooling", "input", "the component StatisticsPoolingComponent"),
         ("NoOp", "Failover(Offset(input, -1), input)", "the descriptor Failover"),
         ("NoOp", "Round(input, 3)", "the descriptor Round"),
         ("NoOp", "Sum(input, IfDefined(Offset(odd, 3)))", "bidirectional"),

@@ -87,6 +87,13 @@ def test_the_lexicon_the_ngram_and_the_settings_are_recovered(tmp_path):
     assert source.describe()["graphs"] == "HCLr.fst, Gr.fst"
 
 
+@pytest.mark.parametrize("graph", ["HCLr", "HCLG"])
+def test_the_marks_of_a_sentence_may_share_a_label(tmp_path, graph):
+    words = tones.write_model(tmp_path, graph=graph) / "graph/words.txt"
+    words.write_text(words.read_text().replace("</s>\t8", "</s>\t7"))
+    assert "</s>\t7" in words.read_text() and heard(tmp_path).text == tones.TEXT
+
+
 def test_a_stream_ends_phrases_where_the_model_says(tmp_path):
     recognizer = Recognizer.load(tones.write_model(tmp_path))
     samples = np.concatenate(
