@@ -25,7 +25,11 @@ def _librispeech(part: str, number: int, checksum: str, megabytes: int) -> Archi
 
 
 AN4 = Archive(
-    ".", "http://www.speech.cs.cmu.edu/databases/an4/an4_sphere.tar.gz", None, 64, "CMU's own licence"
+    ".",
+    "https://huggingface.co/datasets/espnet/an4/resolve/main/an4_sphere.tar.gz",
+    None,
+    64,
+    "CMU's own licence",
 )
 FSDD = Archive(
     ".",

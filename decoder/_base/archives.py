@@ -69,7 +69,8 @@ def _write_members(file: BinaryIO, path: StrPath, draft: Path) -> None:
                 raise InputError(
                     path, "unpacks to far more than its size; if you trust it, unpack it yourself"
                 )
-            if not text.endswith("/") and not any(part in _LITTER for part in name.parts):
+            is_litter = name.name.startswith("._") or any(part in _LITTER for part in name.parts)  # Of macOS.
+            if not text.endswith("/") and not is_litter:
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 with (draft / name).open("wb") as target:
                     shutil.copyfileobj(source, target)

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from typing import Any
 
@@ -34,6 +34,7 @@ _WITHOUT_PARTS = str.maketrans(
     {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i", "ħ": "h", "ʻ": "'"}
 )
 """Letters that Unicode does not take apart into a plain letter and an accent."""
+_HANGUL = re.compile("[\u1100-\u11ff\u3131-\u318e가-힣]")
 _ACCENTS = re.compile("[\u0300-\u036f]")  # Not the marks of Indic scripts, which are vowels.
 
 
@@ -117,6 +118,21 @@ def unaccented(folded: str) -> str:
         return folded
     plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", folded)).translate(_WITHOUT_PARTS)
     return unicodedata.normalize("NFC", plain)
+
+
+def is_wide(text: str) -> bool:
+    """Whether it starts in a script that is written without spaces: that of Chinese or Japanese."""
+    return not text.isascii() and unicodedata.east_asian_width(text[0]) == "W" and not _HANGUL.match(text)
+
+
+def unspaced(words: Iterable[str]) -> str:
+    """The words with spaces between them, except beside Chinese or Japanese characters and punctuation."""
+    parts: list[str] = []
+    for word in words:
+        edges = parts[-1][-1:] + word[:1] if parts else ""
+        is_close = any(is_wide(edge) or "\uff01" <= edge <= "\uff9f" for edge in edges)  # Or in full width.
+        parts += [word] if is_close or not parts else [" ", word]
+    return "".join(parts)
 
 
 def _known(encoding: str) -> str:

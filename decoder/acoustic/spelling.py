@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
-from decoder._base.text import fold
+from decoder._base.text import fold, is_wide
 from decoder.acoustic import byte_tokens
 from decoder.acoustic.marks import SENTENCEPIECE
-from decoder.acoustic.tokens import Tokens, is_wide
+from decoder.acoustic.tokens import Tokens
 
 Spelling = tuple[int, ...]
 
@@ -63,7 +63,7 @@ class Speller:
             return [word]
         if self._is_icefall:
             return ["".join(marks.at_edge(byte_tokens.as_bytes(part)) for part in _parted(word))]
-        may_be_bare = marks.of_bytes or (marks == SENTENCEPIECE and is_wide(word))
+        may_be_bare = marks.of_bytes or self._tokens.starts_bare or (marks == SENTENCEPIECE and is_wide(word))
         if self._has_bytes:
             word = "".join(c if c in self._held_letters else byte_tokens.as_bytes(c) for c in word)
         text = marks.encoded(word)

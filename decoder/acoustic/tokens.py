@@ -3,13 +3,15 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from decoder._base.text import fold, read_text
+from decoder._base.text import fold, is_wide, read_text
+from decoder._base.wording import some
 from decoder.acoustic import byte_tokens
 from decoder.acoustic.marks import SENTENCEPIECE, WORD_EDGE, Marks, marks_of
 from decoder.acoustic.piece_model import PieceModel
@@ -33,6 +35,8 @@ class Tokens:
     """The name of each column's token."""
     blank: int
     piece_model: PieceModel | None = None
+    starts_bare: bool = False
+    """Whether the model writes the first word of a text without the mark of a word's start."""
 
     @cached_property
     def marks(self) -> Marks | None:
@@ -49,7 +53,8 @@ class Tokens:
     @cached_property
     def gap(self) -> int | None:
         """The token that stands between words, if there is one."""
-        found = (self.names.index(name) for name in _GAPS if name in self.names)
+        gaps = (" ",) if _is_omnilingual(self.names) else _GAPS
+        found = (self.names.index(name) for name in gaps if name in self.names)
         return None if self.marks else next((gap for gap in found if gap != self.blank), None)
 
     @cached_property
@@ -66,6 +71,25 @@ class Tokens:
         return self.gap is not None and 2 * wide < len(self.letters)
 
     @cached_property
+    def loners(self) -> frozenset[int]:
+        """The tokens that are a word each, in a list that has no marks and needs no gap.
+
+        Those are Chinese and Japanese characters. Beside them, letters of other scripts run together into
+        words. A list with no such characters may be one of phones or of words, so all its tokens stand alone.
+        """
+        if self.marks or self.needs_gap:
+            return frozenset()
+        wide = {column for column in self.letters if is_wide(self.names[column])}
+        whole = (column for column in self.letters if not wide or len(self.names[column]) > 1)
+        return frozenset(wide.union(whole) if self.gap is None else wide)
+
+    @cached_property
+    def is_unspaced(self) -> bool:
+        """Whether the model writes Chinese or Japanese, and puts no gap between its words."""
+        starts = (self.pieces[column].removeprefix(WORD_EDGE) for column in self.letters)
+        return not self.needs_gap and any(is_wide(s) or (s and byte_tokens.starts_wide(s)) for s in starts)
+
+    @cached_property
     def firsts(self) -> tuple[int, ...]:
         """The tokens that can begin a word that no lexicon has."""
         if not self.marks or not self.marks.is_prefix or self.marks.of_bytes:
@@ -77,14 +101,11 @@ class Tokens:
 
     @cached_property
     def followers(self) -> tuple[int, ...]:
-        """The tokens that can go on with a word that no lexicon has.
-
-        If nothing shows where words end, each token is a word.
-        """
+        """The tokens that can go on with a word that no lexicon has."""
         if self.marks and self.marks.of_bytes:  # The first word of a text has no space to mark it.
             return tuple(c for c in self.letters if self.pieces[c][0] != WORD_EDGE)
-        if self.needs_gap or (self.marks and not self.marks.is_prefix):
-            return self.letters
+        if not self.marks or not self.marks.is_prefix:
+            return tuple(c for c in self.letters if c not in self.loners)
         return tuple(sorted(set(self.letters) - set(self.firsts)))
 
     @cached_property
@@ -97,7 +118,7 @@ class Tokens:
     def unfinished(self) -> frozenset[int]:
         """The tokens after which a word that no lexicon has can go on."""
         marks_ends = self.marks and not self.marks.is_prefix
-        return frozenset(self.letters) - self.lasts if marks_ends else self.lasts
+        return frozenset(self.letters) - self.lasts if marks_ends else self.lasts - self.loners
 
     @cached_property
     def punctuation(self) -> tuple[int, ...]:
@@ -115,13 +136,13 @@ class Tokens:
         return "".join((self.marks.decoded(byte_tokens.as_characters(text)) if self.marks else text).split())
 
 
+def _is_omnilingual(names: Sequence[str]) -> bool:
+    """Its tokenizer alone has fairseq's first tokens and a space. Its blank is `<s>`, and `|` is a letter."""
+    return tuple(names[:2]) == ("<s>", "<pad>") and " " in names
+
+
 def _is_punctuation(sign: str) -> bool:
     return unicodedata.category(sign)[0] == "P" and sign not in "'’-_@#%&*/"
-
-
-def is_wide(text: str) -> bool:
-    """Whether it starts in a script that is written without spaces."""
-    return not text.isascii() and unicodedata.east_asian_width(text[0]) == "W" and not "가" <= text[0] <= "힣"
 
 
 def load_tokens(
@@ -163,13 +184,37 @@ def _from_json(text: str, path: Path) -> list[str]:
     added = path.with_name("added_tokens.json")
     try:
         table = json.loads(text)
+        if isinstance(table, dict) and isinstance(table.get("model"), dict) and "vocab" in table["model"]:
+            table = _of_tokenizer(table)
+        elif isinstance(table, dict) and table and all(isinstance(each, dict) for each in table.values()):
+            table = table[_language(list(table), path.with_name("tokenizer_config.json"))]
         if isinstance(table, dict) and path.name == "vocab.json" and added.is_file():
             table |= json.loads(read_text(added))
-    except (ValueError, TypeError, RecursionError) as error:
+    except (OptionError, InputError):
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise OptionError(f"correct the JSON: {error}") from None
     if not isinstance(table, dict | list):
         raise OptionError('give a JSON object such as {"<pad>": 0, "a": 1}, or a list of tokens')
     return _ordered(table.items()) if isinstance(table, dict) else table
+
+
+def _of_tokenizer(tokenizer: dict[str, Any]) -> dict[str, Any]:
+    """The columns in a `tokenizer.json`. A unigram model lists its pieces in order, each with a score."""
+    pieces = tokenizer["model"]["vocab"]
+    table = pieces if isinstance(pieces, dict) else {piece: n for n, (piece, _) in enumerate(pieces)}
+    return table | {token["content"]: token["id"] for token in tokenizer.get("added_tokens") or ()}
+
+
+def _language(languages: list[str], settings: Path) -> str:
+    """Which of a file's tables is meant. MMS has one for each language, and a network is exported for one."""
+    chosen = json.loads(read_text(settings)).get("target_lang") if settings.is_file() else None
+    if chosen in languages or len(languages) == 1:
+        return chosen if chosen in languages else languages[0]
+    raise OptionError(
+        f"it has the tokens of {len(languages):,} languages ({some(languages):.80}); name the model's "
+        f'own in {settings.name} beside them, as in {{"target_lang": "{languages[0]:.20}"}}'
+    )
 
 
 def _ordered(pairs: Iterable[tuple[str, int]]) -> list[str]:
@@ -194,7 +239,9 @@ def _with_blank(names: list[str], blank: str | int | None) -> Tokens:
         names = names[1:]
     if not 0 < len(names) <= MAX_TOKENS:
         raise OptionError(f"there are {len(names):,} tokens; give from 1 to {MAX_TOKENS:,}")
-    if blank is None:
+    if blank is None and _is_omnilingual(names):
+        column = 0
+    elif blank is None:
         folded = [fold(name) for name in names]
         column = next((folded.index(name) for name in _BLANKS if name in folded), -1)
         if column < 0 and names[0] == "-":  # As torchaudio has it. Elsewhere it is a hyphen.

@@ -132,6 +132,13 @@ class DecodingCascade:
         """What makes each utterance's view of its frames, for a search that writes these `words`."""
         return FrameView
 
+    def is_unspaced(self, words: Symbols) -> bool:
+        """Whether a search that writes these `words` gives Chinese and Japanese a token at a time.
+
+        Its text then has no spaces beside them.
+        """
+        return False
+
     def unit(self, name: str) -> str:
         """What the named machine writes, which names the stage that ends with it."""
         return {"A": "triphone" if "C" in self.names else "phone", "C": "phone"}.get(name, "word")

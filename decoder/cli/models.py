@@ -18,16 +18,16 @@ command = typer.Typer(help="List, describe and download models.", rich_markup_mo
 @command.command("list")
 def _list(
     available: Annotated[
-        bool, typer.Option("--available", help="List Vosk's catalogue instead, from its web site.")
+        bool, typer.Option("--available", help="List sherpa-onnx's and Vosk's models instead, for `get`.")
     ] = False,
 ) -> None:
     """List the models that --model takes by name."""
     from decoder.sources.folder import find_model, installed_models, ready_models
-    from decoder.sources.kinds import kind_of
+    from decoder.sources.kinds import kind_of, located
 
     def row(name: str) -> tuple[str, str, str]:
         try:
-            folder = find_model(name)
+            folder = located(find_model(name))
         except DecoderError:
             return name, "damaged", ""
         kind = kind_of(folder)
@@ -35,7 +35,9 @@ def _list(
 
     if available:
         from decoder.sources.catalogue import vosk_models
+        from decoder.sources.onnx.published import SHERPA_MODELS
 
+        _print_rows(SHERPA_MODELS.items())  # First, since Vosk's catalogue may be out of reach.
         _print_rows(sorted(model[:3] for model in vosk_models() if not model.is_obsolete))
     else:
         _print_rows(map(row, [*ready_models(), *installed_models()]))

@@ -171,7 +171,12 @@ class Engine:
             duration=duration,
             nbest=self._nbest(told, wanted.nbest, belief) if wanted.nbest and not rejected else (),
             lattices=(*earlier, told) if wanted.lattices else (),
+            _is_unspaced=self._is_unspaced,
         )
+
+    @cached_property
+    def _is_unspaced(self) -> bool:
+        return self.pipeline.cascade.is_unspaced(self.pipeline.stages[-1].symbols)
 
     @property
     def uses_profiles(self) -> bool:

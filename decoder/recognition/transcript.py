@@ -2,8 +2,9 @@
 
 import heapq
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from decoder._base.text import unspaced
 from decoder.lattice import Hypothesis, Lattice, Word, concatenate
 
 
@@ -30,14 +31,21 @@ class Transcript:
     """Distinct word strings, best first, if asked for."""
     lattices: tuple[Lattice, ...] = ()
     """A lattice for each stage of the order, if asked for. The last has one path for each word string."""
+    _is_unspaced: bool = field(default=False, repr=False)
 
     @property
     def text(self) -> str:
-        return " ".join(word.word for word in self.words)
+        """The words with spaces between them. Chinese and Japanese that came as tokens have none."""
+        return text_of(self, self.words)
 
     @property
     def end(self) -> float:
         return round(self.start + self.duration, 6)
+
+
+def text_of(transcript: Transcript, words: Iterable[Word]) -> str:
+    """Some of a transcript's words, or of its alternatives', joined as its own text is."""
+    return (unspaced if transcript._is_unspaced else " ".join)(word.word for word in words)
 
 
 def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
@@ -51,6 +59,7 @@ def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
         partial=any(part.partial for part in parts),
         rejected=any(part.rejected for part in parts) and not any(part.words for part in parts),
         start=parts[0].start,
+        _is_unspaced=any(part._is_unspaced for part in parts),
         duration=round(parts[-1].end - parts[0].start, 6),
         nbest=_cheapest_choices([part.nbest for part in parts if part.nbest], nbest),
         lattices=tuple(

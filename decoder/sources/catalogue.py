@@ -7,14 +7,19 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
+
 from decoder._base.cache import digest
 from decoder._base.download import Remote, download_unpacked, fetch_json
 from decoder._base.files import read_bytes, write_text
 from decoder._base.locks import one_at_a_time
-from decoder.errors import InputError, OptionError
+from decoder.errors import DecoderError, InputError, OptionError
 from decoder.sources.folder import find_model, installed_folder, ready_models
-from decoder.sources.kinds import kind_of
+from decoder.sources.kinds import kind_of, located
 from decoder.sources.onnx.layout import chosen_network
+from decoder.sources.onnx.published import refusal_by_name
+from decoder.sources.onnx.runtime import weight_files
+from decoder.sources.options import LoadOptions
 from decoder.sources.whisper.weights import PUBLISHED, get_encoder
 
 _ADDRESSES = {
@@ -63,8 +68,8 @@ def get_model(model: str, *, name: str | None = None, checksum: str | None = Non
 
     `model` is a name of Vosk's or sherpa-onnx's, a Hugging Face repository as OWNER/NAME, or the address of
     an archive, whose SHA-256, SHA-1 or MD5 is `checksum`. `Recognizer.load` then takes the folder, or the
-    `name`, which is by default the model's own. The model is installed whole or not at all, and what a failed
-    call downloaded is kept for the next. Processes that call this at once take turns.
+    `name`, which is by default the model's own. The model is installed whole, and only if it runs. What a
+    failed call downloaded is kept for the next. Processes that call this at once take turns.
 
     For the ready model en-us-whisper, it downloads the encoder that the model needs.
     """
@@ -75,7 +80,10 @@ def get_model(model: str, *, name: str | None = None, checksum: str | None = Non
         return find_model(model).path
     is_address = "://" in model
     is_repository = "/" in model and not is_address
-    name = name or _ARCHIVE.sub("", unquote(urlsplit(model).path if is_address else model).rpartition("/")[2])
+    own = _ARCHIVE.sub("", unquote(urlsplit(model).path if is_address else model).rpartition("/")[2])
+    if problem := refusal_by_name(own):
+        raise InputError(model, problem)
+    name = name or own
     if not _NAME.fullmatch(name) or name in ready_models():
         raise OptionError(f"a model cannot be installed as {name!r:.80}; give it another --name")
     if is_repository and checksum is not None:
@@ -93,13 +101,26 @@ def get_model(model: str, *, name: str | None = None, checksum: str | None = Non
         else:
             shutil.rmtree(draft, ignore_errors=True)
             download_unpacked(_archive_of(model, checksum), draft, keep_archive=True)
-        if kind_of(find_model(draft)) is None:
-            problem = "holds no model of a kind that is known, so it was not installed"
-            raise InputError(model, f"{problem}; its files are in {work}, which you may delete")
+        try:
+            _try_out(draft, name)
+        except DecoderError as error:
+            problem = str(error).replace(f"{draft}{os.sep}", "").replace(f"{draft}:", "it")
+            kept = f"Its files are kept in {work}, which you may delete"
+            raise InputError(model, f"was not installed: {problem}. {kept}") from None
         write_text(draft / _ORIGIN, origin)
         draft.rename(target)
         shutil.rmtree(work)
     return target
+
+
+def _try_out(path: Path, name: str) -> None:
+    """Load the model, and have it score a second of noise."""
+    folder = located(find_model(path))
+    if (kind := kind_of(folder)) is None:
+        raise InputError(path, "holds no model of a kind that is known, or holds several")
+    source = kind.load(folder, LoadOptions(model=name))
+    scorer = source.scorer(source.defaults.changed(folder.settings))
+    scorer.matrix(np.random.default_rng(0).normal(0, 0.01, int(scorer.sample_rate)).astype(np.float32))
 
 
 def _is_installed(target: Path, origin: str) -> bool:
@@ -139,9 +160,11 @@ def _get_repository(name: str, draft: Path) -> None:
         raise InputError(name, "has no .onnx file; give a repository with an ONNX export of a CTC model")
     network = chosen_network(networks, name)
     for path, checksum in files.items():
-        is_weights = path.parent == network.parent and path.name.startswith(network.name)
-        if is_weights or (len(path.parts) == 1 and path.suffix in _SMALL_FILES):
+        if path == network or (len(path.parts) == 1 and path.suffix in _SMALL_FILES):
             repository.download(str(path), draft, checksum)
+    for path in (network.parent / file for file in weight_files(draft / network)):
+        if path in files:  # Otherwise loading says what is missing.
+            repository.download(str(path), draft, files[path])
 
 
 def _address(variable: str) -> str:

@@ -14,6 +14,7 @@ from decoder.lattice.algorithms.rescoring import SentenceScorer
 from decoder.lexicon.additions import Additions
 from decoder.sources import DEFAULT_MODEL
 from decoder.sources.folder import ModelFolder, find_model, ready_models
+from decoder.sources.kinds import located
 
 _PATHS = (
     "model",
@@ -63,7 +64,7 @@ class LoadOptions:
 
     def folder(self) -> ModelFolder:
         """The model that these options ask for, whose `source` or files tell who reads it."""
-        return ModelFolder(Path(), source="matrix") if self.takes_scores else find_model(self.model)
+        return ModelFolder(Path(), source="matrix") if self.takes_scores else located(find_model(self.model))
 
     def refuse(self, reason: str, *names: str) -> None:
         """Refuse the first of these that was given."""

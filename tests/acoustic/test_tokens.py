@@ -16,6 +16,9 @@ FORMS = {
     "torchaudio": "-\n|\na\n1\n",
     "pieces": "<blk>\t0\n▁\t-1.5\na\t-2\n1\t-3e1\n",
     "object": '{"a": 2, "[PAD]": 0, "|": 1, "1": 3}',
+    "bpe": '{"model": {"vocab": {"|": 1, "a": 2, "1": 3}}, "added_tokens": [{"id": 0, "content": ""}]}',
+    "unigram": '{"model": {"vocab": [["<pad>", 0], ["▁", -1.5], ["a", -2], ["1", -3]]}}',
+    "language": '{"tur": {"a": 2, "[PAD]": 0, "|": 1, "1": 3}}',
     "list": '["", " ", "a", "1"]',
 }
 
@@ -48,7 +51,7 @@ def test_the_blank_by_name_or_column(blank, column, size):
         ("<blk> 0\na 2\n", "no token is column 1"),
         ("<blk> 0\na 0\n", "both column 0"),
         ("<blk> 0\na\n", "not 'a'"),
-        ('{"eng": {"a": 0}}', "one model and language"),
+        ('{"eng": {"a": 0}, "b": 1}', "one model and language"),
         ('{"a": 0', "correct the JSON"),
         ("", "0 tokens"),
         ("<blk>\n<unk>\n", "no token to write"),

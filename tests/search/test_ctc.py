@@ -164,7 +164,7 @@ def test_without_a_language_model_the_best_token_string_is_given(names):
         logits[0, 1] = 50
         logits[random.random(40) < 0.3, 0] += 20
         tokens = [names[token] for token, _ in itertools.groupby(logits.argmax(axis=1)) if token]
-        text = (" " * ("中" in names)).join(tokens).replace("|", " ").replace("▁", " ")
+        text = "".join(tokens).replace("|", " ").replace("▁", " ")
         assert free.transcribe(logits, confidence=False).text == " ".join(text.split())
 
 

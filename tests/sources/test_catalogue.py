@@ -17,8 +17,10 @@ import pytest
 from decoder import DecoderError, InputError, Recognizer, get_model
 from decoder.lexicon import read_lexicon
 from decoder.sources.folder import find_file, installed_models
-from tests.conftest import ROOT
+from decoder.sources.onnx.published import SHERPA_MODELS
+from tests.conftest import ROOT, package
 from tests.server import serving
+from tests.sources.kaldi.tones import write_model
 from tests.sources.onnx.networks import tone_model, tones
 
 TOKENS = ["<pad>", *"|AB"]
@@ -72,7 +74,10 @@ def test_a_model_is_listed_fetched_described_and_used_by_name(server, model, cli
     with pytest.raises(InputError, match="decoder models get"):
         Recognizer.load("vosk-model-tones")
     assert "vosk-model-tones" not in cli("models", "list").stdout and not server.requests
-    assert cli("models", "list", "--available").stdout == "vosk-model-tones  Tones[2J  1MiB\n"
+    *sherpas, vosk = cli("models", "list", "--available").stdout.splitlines()
+    assert vosk == "vosk-model-tones  Tones[2J  1MiB" and [row.split()[0] for row in sherpas] == [
+        *SHERPA_MODELS
+    ]
     assert cli("models", "get", "vosk-model-tones").stdout == f"{tmp_path}/installed/vosk-model-tones\n"
     assert {path.name for path in (tmp_path / "installed").iterdir()} == {"vosk-model-tones", LOCK}
     assert cli("models", "list").stdout.splitlines()[-1].split()[:2] == ["vosk-model-tones", "onnx"]
@@ -129,6 +134,63 @@ def test_only_the_damaged_file_of_a_repository_is_fetched_again(server, model):
     assert works(get_model("who/what").name) and downloads(server) == ["main", "model.onnx"]
 
 
+def test_a_gated_repository_in_pages_with_its_weights_in_another_file(server, model, monkeypatch):
+    onnx, tree = package("onnx"), "/api/models/who/what/tree/main"
+    onnx.save(
+        onnx.load(model / "model.onnx"),
+        model / "model.onnx",
+        save_as_external_data=True,
+        location="model.weights",
+    )
+    publish_repository(server, model)
+    server.files["/who/what/resolve/main/onnx/model.weights"] = (model / "model.weights").read_bytes()
+    listing = [
+        *json.loads(server.files[tree]),
+        {"type": "file", "path": "onnx/model.weights", "size": 1, "oid": "0"},
+    ]
+    server.files |= {tree: json.dumps(listing[:2]).encode(), "/more": json.dumps(listing[2:]).encode()}
+    server.next_pages[tree], server.gated = "/more", {path for path in server.files if "/resolve/" in path}
+    with pytest.raises(InputError, match=r"is gated; .* HF_TOKEN"):
+        get_model("who/what")
+    monkeypatch.setenv("HF_TOKEN", "hf_right")
+    assert works(get_model("who/what").name)
+
+
+def test_a_name_that_cannot_run_is_refused_before_the_download(server):
+    name = "sherpa-onnx-zipformer-en-2023-06-26"
+    for wanted in (name, f"who/{name}", f"{server.url}/{name}.tar.bz2"):
+        with pytest.raises(InputError, match="is a transducer"):
+            get_model(wanted, name="mine")
+    assert not server.requests
+
+
+@pytest.mark.parametrize("fault", ["is a transducer", "has 3 tokens", "pitch features"])
+def test_a_model_that_cannot_run_is_not_installed(fault, server, model, tmp_path):
+    if fault == "is a transducer":  # As Vosk's newer models lie.
+        (model / "am-onnx").mkdir()
+        (model / "model.onnx").rename(model / "am-onnx/joiner.onnx")
+    elif fault == "has 3 tokens":
+        (model / "vocab.json").write_text('{"<pad>": 0, "A": 1, "B": 2}')
+    else:
+        model = write_model(tmp_path / "vosk")
+        (model / "conf/pitch.conf").touch()
+    server.files["/a.zip"] = packed(model)
+    for _ in range(2):
+        with pytest.raises(InputError, match=f"a.zip: was not installed: .*{fault}"):
+            get_model(f"{server.url}/a.zip")
+    assert installed_models() == [] and downloads(server) == ["a.zip"]
+
+
+@pytest.mark.parametrize("beside", ["._published", "README.md"])
+def test_a_model_is_found_among_other_files(beside, server, model, tmp_path):
+    (outer := tmp_path / "outer").mkdir()
+    model = model.rename(outer / model.name)
+    for path in (outer / beside, model / "._model.onnx"):
+        path.write_bytes(b"\0\5\x16\7")
+    server.files["/a.tgz"] = packed(outer, "gztar")
+    assert works(outer) and works(get_model(f"{server.url}/a.tgz").name)
+
+
 def test_a_hub_that_answers_nonsense(server):
     server.files["/api/models/who/what/tree/main"] = b"<html>"
     with pytest.raises(InputError, match="who/what: could not be downloaded"):
@@ -149,16 +211,19 @@ def test_two_at_once_download_once(server, model, caplog):
     assert calls[0].result() == calls[1].result() and works("a")
 
 
-@pytest.mark.parametrize("failure", ["checksum", "disk", "kind"])
+@pytest.mark.parametrize("failure", ["checksum", "disk", "interrupt", "kind"])
 def test_a_finished_download_outlives_a_failure(failure, server, model, monkeypatch):
     def fill_disk(*arguments):
-        raise OSError(errno.ENOSPC, "No space left on device")
+        raise OSError(errno.ENOSPC, "No space left on device") if failure == "disk" else KeyboardInterrupt
 
     server.files["/a.zip"] = packed(model)
     address, checksum = f"{server.url}/a.zip", hashlib.md5(server.files["/a.zip"]).hexdigest()
-    message = {"checksum": "has the checksum", "disk": "No space left", "kind": "holds no model"}[failure]
-    with monkeypatch.context() as patch, pytest.raises(InputError, match=message):
-        if failure == "disk":
+    message = {"checksum": "has the checksum", "disk": "No space left", "kind": "holds no model"}.get(failure)
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(InputError if message else KeyboardInterrupt, match=message),
+    ):
+        if failure in ("disk", "interrupt"):
             patch.setattr(shutil, "copyfileobj", fill_disk)
         if failure == "kind":
             patch.setattr("decoder.sources.catalogue.kind_of", lambda folder: None)

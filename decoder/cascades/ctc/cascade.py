@@ -8,12 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from decoder._base.cache import digest
+from decoder._base.text import is_wide
 from decoder.acoustic.alphabet import BEGINS, BETWEEN, ENDS, INSIDE, PLACES, SINGLE, label_of, phone_and_place
 from decoder.acoustic.alphabet import placed_phones as placed_tokens
 from decoder.acoustic.ctc import ctc_transducer
 from decoder.acoustic.phone_loop import FIRST_PHONE
 from decoder.acoustic.spelling import Speller
-from decoder.acoustic.tokens import Tokens, is_wide
+from decoder.acoustic.tokens import Tokens
 from decoder.cascades.base import DecodingCascade, word_loop
 from decoder.cascades.ctc.unknown_words import SPELLED, UnknownWords
 from decoder.cascades.ctc.view import CtcView
@@ -22,7 +23,7 @@ from decoder.cascades.operand import Operand
 from decoder.cascades.settings import Settings
 from decoder.cascades.view import FrameView
 from decoder.fst import Machine, Symbols
-from decoder.fst.assembly import columns_of
+from decoder.fst.assembly import assembled, columns_of
 from decoder.language import NGram, split
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.matching import match
@@ -70,7 +71,7 @@ class CtcCascade(DecodingCascade):
         self.tokens, self._dictionary, self._has_language = tokens, pronunciations, language is not None
         self.phones = tokens.names
         self._pauses = {token: 0.0 for token in (tokens.blank, tokens.gap) if token is not None}
-        free = pronunciations is None and language is None
+        self._is_free = free = pronunciations is None and language is None
         self._punctuation = dict.fromkeys(() if free else tokens.punctuation, 0.0)  # It is passed over.
         writes_words = tokens.followers or any(is_wide(tokens.names[first]) for first in tokens.firsts)
         self._penalty = 0.0 if free else settings.word_penalty
@@ -101,7 +102,13 @@ class CtcCascade(DecodingCascade):
         return (spelled, False) if spelled else super()._new_word(word)
 
     def views(self, words: Symbols) -> Callable[[], FrameView]:
-        return partial(CtcView, UnknownWords(self.tokens, words, self.token_cost), self.settings.sure_margin)
+        unknown = UnknownWords(self.tokens, words, self.token_cost, self._may_start_bare)
+        return partial(CtcView, unknown, self.settings.sure_margin)
+
+    def is_unspaced(self, words: Symbols) -> bool:
+        if self.grammar is not None or not self.tokens.is_unspaced:
+            return False
+        return self._is_free or not any(len(word) > 1 and is_wide(word) for word in words)
 
     def machines(self) -> tuple[Machine, ...]:
         topology = self.operand("A")
@@ -135,28 +142,58 @@ class CtcCascade(DecodingCascade):
         tokens, pauses = self.tokens, self._pauses | self._punctuation
         plain = self.lexicon.machine(pauses, penalty=self._penalty, auxiliary=auxiliary)
         after, opened, inside = range(plain.num_states, plain.num_states + 3)
-        after *= tokens.needs_gap
+        owes_gap = tokens.needs_gap or self._is_alphabetic
+        after *= owes_gap or (self._is_free and bool(tokens.loners) and bool(tokens.followers))
         sources = plain.sources
         ends_word = (plain.targets == 0) & ((sources > 0) | (plain.outputs > 0))
-        targets = np.where(ends_word, after, plain.targets)
+        targets = np.where(ends_word, after * owes_gap, plain.targets)
         arcs: list[tuple] = [(sources, targets, plain.inputs, plain.outputs, plain.weights)]
-        if tokens.needs_gap:
+        if after:
             columns = np.array(list(pauses))
             arcs.append(
                 (after, np.where(columns == tokens.gap, 0, after), label_of(columns, BETWEEN), 0, 0.0)
             )
-        entry = max(plain.inputs.max() + 1, 1 + PLACES * len(tokens.names)) * auxiliary
+        back_off = 1 + PLACES * len(tokens.names)
+        entry, toll = max(plain.inputs.max() + 1, back_off) * auxiliary, self._spelling_cost + self._penalty
         if self.grammar is not None and OTHER in self.lexicon.words:
             arcs.append((np.arange(1 + auxiliary), opened, entry, self.lexicon.words.index(OTHER), 0.0))
-            arcs += self._any_tokens(opened, inside, after)
+            arcs += self._any_tokens(opened, inside, after * tokens.needs_gap)
         elif self._spells_out:
-            arcs += [
-                (np.arange(1 + auxiliary), opened, entry, SPELLED, self._spelling_cost + self._penalty),
-                *self._spelling_arcs(opened, inside, after),
-            ]
+            arcs.append((np.arange(1 + auxiliary), opened, entry, SPELLED, toll))
+            arcs += self._spelling_arcs(opened, inside, after)
+            if after and tokens.loners:  # A Chinese character needs no gap before it.
+                loners = label_of(np.array(sorted(tokens.loners)), SINGLE)
+                arcs.append((after, 0, loners, SPELLED, toll + self.token_cost))
+                arcs += [(after, after, back_off, len(self.lexicon.words), 0.0)] * auxiliary
         sources, targets, inputs, outputs, weights = columns_of(arcs)
         finals = np.append(plain.finals, [0, np.inf, np.inf])
-        return Machine.from_arcs(sources, targets, inputs, outputs, weights, finals)
+        machine = Machine.from_arcs(sources, targets, inputs, outputs, weights, finals)
+        return self._with_bare_start(machine, inside, entry) if self._may_start_bare else machine
+
+    @cached_property
+    def _is_alphabetic(self) -> bool:
+        """Whether the model writes a gap between the lexicon's words, though not between Chinese ones."""
+        tokens, used = self.tokens, self.lexicon.spellings
+        return tokens.gap is not None and bool(len(used)) and not np.isin(used, list(tokens.loners)).any()
+
+    @property
+    def _may_start_bare(self) -> bool:
+        marks = self.tokens.marks
+        return self._is_free and marks is not None and marks.is_prefix and not marks.of_bytes
+
+    def _with_bare_start(self, machine: Machine, inside: int, entry: int) -> Machine:
+        """D with a new start, from which the first word may also begin with a piece that has no mark."""
+        start, opened, own = machine.num_states, machine.num_states + 1, slice(machine.offsets[1])
+        is_pause = (machine.targets[own] == 0) & (machine.outputs[own] == 0)
+        targets, bare = np.where(is_pause, start, machine.targets[own]), np.array(self.tokens.followers, int)
+        arcs: list[tuple] = [
+            (machine.sources, machine.targets, machine.inputs, machine.outputs, machine.weights),
+            (start, targets, machine.inputs[own], machine.outputs[own], machine.weights[own]),
+            (start, opened, entry, SPELLED, 0.0),
+            (opened, 0, label_of(bare, SINGLE), 0, 0.0),
+            (opened, inside, label_of(bare, BEGINS), 0, 0.0),
+        ]
+        return assembled(arcs, np.append(machine.finals, [0, np.inf]), start=start)
 
     def _any_tokens(self, opened: int, inside: int, after: int) -> list[tuple]:
         """The arcs that read a grammar's `[unk]`, which may be several words."""
@@ -182,7 +219,8 @@ class CtcCascade(DecodingCascade):
             (inside, after, ENDS, followers[np.isin(followers, lasts)]),
         ):
             costs = self.token_cost + _BARE_START * (source == opened) * np.isin(columns, bare)
-            yield source, target, label_of(columns, place), 0, costs
+            targets = np.where(np.isin(columns, list(tokens.loners)), 0, target)
+            yield source, targets, label_of(columns, place), 0, costs
 
     @property
     def _spells_out(self) -> bool:

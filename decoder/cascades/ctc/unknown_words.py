@@ -31,11 +31,15 @@ class _Choice(NamedTuple):
 
 
 class UnknownWords:
-    """Finds spellings for the arcs labelled `SPELLED`. `token_cost` is what D charges for each token."""
+    """Finds spellings for the arcs labelled `SPELLED`. `token_cost` is what D charges for each token.
 
-    def __init__(self, tokens: Tokens, words: Symbols, token_cost: float) -> None:
+    With `may_start_bare`, the first word may begin with any token.
+    """
+
+    def __init__(self, tokens: Tokens, words: Symbols, token_cost: float, may_start_bare: bool) -> None:
         self._tokens, self._words, self._token_cost = tokens, words, token_cost
         self._firsts, self._followers = np.array(tokens.firsts, int), np.array(tokens.followers, int)
+        self._openers = np.array(tokens.letters, int) if may_start_bare else self._firsts
 
     @cached_property
     def _labels(self) -> dict[str, int]:
@@ -53,13 +57,16 @@ class UnknownWords:
         if not len(spelled):
             return lattice
         starts, ends = (lattice.frames[side[spelled]].tolist() for side in (lattice.sources, lattice.targets))
+        starts = list(zip(starts, _before_any_word(lattice)[lattice.sources[spelled]].tolist(), strict=True))
         spans = defaultdict(set)
         for start, end in zip(starts, ends, strict=True):
             spans[start].add(end)
         choices = {
             (start, end): self._choices(ranked, lattice.lm_weight, beam)
             for start, own in spans.items()
-            for end, ranked in self._spellings(costs[start : max(own)], start, own, lattice.lm_weight, beam)
+            for end, ranked in self._spellings(
+                costs[start[0] : max(own)], start, own, lattice.lm_weight, beam
+            )
         }
         chosen = [choices.get(span) or [_Choice("", 0.0, 0.0)] for span in zip(starts, ends, strict=True)]
         counts = np.ones(lattice.num_arcs, int)
@@ -86,14 +93,19 @@ class UnknownWords:
         )
 
     def _spellings(
-        self, costs: np.ndarray, start: int, ends: set[int], lm_weight: float, beam: float
+        self, costs: np.ndarray, start: tuple[int, bool], ends: set[int], lm_weight: float, beam: float
     ) -> Iterator[tuple[int, list[tuple[Spelling, float]]]]:
-        """A beam search from one frame on. A path is its tokens so far, and the column of its last frame."""
+        """A beam search from `start`, which is a frame and whether no word comes before it.
+
+        A path is its tokens so far, and the column of its last frame.
+        """
         blank, toll = self._tokens.blank, self._token_cost * lm_weight
         paths: dict[tuple[Spelling, int], float] = {((), blank): 0.0}
         reach = beam * lm_weight + 2 * toll + _SLACK
-        rivals = _cheapest(costs[:1], self._firsts) + _cheapest(costs[1:], self._followers)
-        for end, (row, columns) in enumerate(zip(costs, rivals, strict=True), start + 1):
+        frame, is_first = start
+        firsts = self._openers if is_first else self._firsts
+        rivals = _cheapest(costs[:1], firsts) + _cheapest(costs[1:], self._followers)
+        for end, (row, columns) in enumerate(zip(costs, rivals, strict=True), frame + 1):
             moved: dict[tuple[Spelling, int], float] = {}
             for (spelling, last), cost in paths.items():
                 for column in {*columns, blank, last} if spelling else columns:
@@ -118,6 +130,14 @@ class UnknownWords:
                 acoustic = (excess - self._token_cost * (len(way) - len(ranked[0][0]))) * lm_weight
                 choices.append(_Choice(self._in_case(self._tokens.written(way)), excess, acoustic))
         return choices
+
+
+def _before_any_word(lattice: Lattice) -> np.ndarray:
+    """For each state, whether a path reaches it with nothing but pauses."""
+    reached, pauses = np.arange(lattice.num_states) == 0, lattice.labels == 0
+    while (fresh := pauses & reached[lattice.sources] & ~reached[lattice.targets]).any():
+        reached[lattice.targets[fresh]] = True
+    return reached
 
 
 def _cheapest(costs: np.ndarray, columns: np.ndarray) -> list[list[int]]:

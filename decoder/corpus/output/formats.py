@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from decoder.alignment import Alignment
 from decoder.lattice import Word
-from decoder.recognition.transcript import Transcript
+from decoder.recognition.transcript import Transcript, text_of
 from decoder.spoken.subtitles import clock, escaped
 
 Interval = tuple[str, float, float] | tuple[str, float, float, float]
@@ -43,7 +43,9 @@ def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
     else:
         entry |= {"partial": result.partial, "rejected": result.rejected} | timed
         if result.nbest:
-            entry["nbest"] = [{"text": each.text, "cost": _number(each.cost)} for each in result.nbest]
+            entry["nbest"] = [
+                {"text": text_of(result, each.words), "cost": _number(each.cost)} for each in result.nbest
+            ]
     return json.dumps(entry | extra, ensure_ascii=False) + "\n"
 
 

@@ -9,7 +9,7 @@ from decoder.lattice import Hypothesis, Word
 from decoder.recognition.transcript import Transcript
 from decoder.sources.scorer import Profile
 
-_PLAIN = ("cost", "partial", "rejected", "start", "duration")
+_PLAIN = ("cost", "partial", "rejected", "start", "duration", "_is_unspaced")
 
 
 def pack_transcript(transcript: Transcript) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def unpack_transcript(record: dict[str, Any]) -> Transcript:
     return Transcript(
         words=tuple(_words(record["words"])),
         nbest=tuple(_hypothesis(*row) for row in record["nbest"]),
-        **{name: record[name] for name in _PLAIN},
+        **{name: record[name] for name in _PLAIN if name in record},
     )
 
 

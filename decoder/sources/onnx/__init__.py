@@ -1,4 +1,4 @@
-"""CTC models in ONNX: those of NeMo, icefall, WeNet and wav2vec 2.0. They need the extra `onnx`."""
+"""CTC models in ONNX, of the families that `features.FAMILIES` names. They need the extra `onnx`."""
 
 from typing import TYPE_CHECKING
 

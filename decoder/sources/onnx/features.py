@@ -11,13 +11,15 @@ from decoder.frontend.audio import MAX_RATE, MIN_RATE
 from decoder.frontend.slaney import slaney_filters
 from decoder.sources.kaldi.features import DEFAULTS, FrontEnd
 
-FAMILIES = ("nemo", "zipformer", "wenet", "wav2vec2")
+FAMILIES = ("nemo", "zipformer", "wenet", "wav2vec2", "parakeet", "sensevoice", "dolphin")
+STACKED, STACK_SHIFT = 7, 6
+"""SenseVoice takes so many frames side by side, at every so many frames."""
 _PREEMPHASIS = 0.97
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkInput:
-    """The fields are those that the `[front_end]` table of a `model.toml` may set."""
+    """The fields, but for `statistics`, are those that the `[front_end]` table of a `model.toml` may set."""
 
     family: str
     sample_rate: int = 16000
@@ -31,6 +33,12 @@ class NetworkInput:
     """For Zipformer and WeNet: frames lie wholly inside the recording, and are not centred on their times."""
     normalize: bool = False
     """Give each band, or for wav2vec 2.0 the samples, a mean of 0 and a variance of 1."""
+    language: str = "auto"
+    """The language that SenseVoice is told to expect."""
+    punctuate: bool = False
+    """Have SenseVoice write punctuation, capitals and digits."""
+    statistics: tuple = ()
+    """The training data's mean of each feature and the inverse of its deviation, where they are used."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -59,23 +67,39 @@ class NetworkInput:
         """(frames, bands) features of samples between -1 and 1, or for wav2vec 2.0 the samples themselves."""
         if self.family == "wav2vec2":
             return (samples - samples.mean()) / np.sqrt(samples.var() + 1e-7) if self.normalize else samples
-        if self.family == "nemo":
-            values = self._log_mels(samples)
-        else:  # Kaldi's front end scales samples to 16 bits. WeNet does so too, and icefall does not.
-            values = self._kaldi.features(samples if self.family == "wenet" else samples / np.float32(32768))
+        if self.family in ("nemo", "parakeet"):
+            values = self._nemo_mels(samples)
+        elif self.family == "dolphin":
+            values = self._espnet_mels(samples)
+        else:  # Kaldi's front end scales samples to 16 bits. Only icefall does not.
+            values = self._kaldi.features(samples / np.float32(32768 if self.family == "zipformer" else 1))
+        if self.family == "sensevoice":
+            frames = np.arange(0, len(values), STACK_SHIFT)[:, None] + np.arange(STACKED) - STACKED // 2
+            values = values.take(frames, axis=0, mode="clip").reshape(len(frames), STACKED * self.num_filters)
+        if self.statistics:
+            values = (values - self.statistics[0]) * self.statistics[1]
         if self.normalize and len(values) > 1:
             mean, deviation = values.mean(axis=0, dtype=float), values.std(axis=0, ddof=1, dtype=float)
             values = (values - mean) / (deviation + 1e-5)
         return values.astype(np.float32, copy=False)
 
-    def _log_mels(self, samples: np.ndarray) -> np.ndarray:
+    def _nemo_mels(self, samples: np.ndarray) -> np.ndarray:
         """Frame n is centred on sample n × hop, and there is one for each whole hop."""
         hop, length = self.sample_rate // 100, int(self.window * self.sample_rate)
         emphasized = np.append(samples[:1], samples[1:] - np.float32(_PREEMPHASIS) * samples[:-1])
         padded = np.pad(emphasized, ((length + 1) // 2, length))
         frames = sliding_window_view(padded, length)[::hop][: len(samples) // hop]
-        spectra = np.fft.rfft(frames * np.hanning(length).astype(np.float32), 2 * (len(self._filters) - 1))
-        return np.log((spectra.real**2 + spectra.imag**2) @ self._filters + np.float32(2**-24))
+        return np.log(self._energies(frames, np.hanning(length)) + np.float32(2**-24))
+
+    def _espnet_mels(self, samples: np.ndarray) -> np.ndarray:
+        """The same without pre-emphasis, with the recording mirrored at its ends and a periodic window."""
+        hop, length = self.sample_rate // 100, int(self.window * self.sample_rate)
+        frames = sliding_window_view(np.pad(samples, (length + 1) // 2, "reflect"), length)[::hop]
+        return np.log(np.maximum(self._energies(frames, np.hanning(length + 1)[:-1]), np.float32(1e-10)))
+
+    def _energies(self, frames: np.ndarray, window: np.ndarray) -> np.ndarray:
+        spectra = np.fft.rfft(frames * window.astype(np.float32), 2 * (len(self._filters) - 1))
+        return (spectra.real**2 + spectra.imag**2) @ self._filters
 
     @cached_property
     def _filters(self) -> np.ndarray:
@@ -89,6 +113,7 @@ class NetworkInput:
             "sample-frequency": self.sample_rate,
             "frame-length": 1000 * self.window,
             "dither": 0.0,
+            "window-type": "hamming" if self.family == "sensevoice" else "povey",
             "snip-edges": self.snip_edges,
             "num-mel-bins": self.num_filters,
             "low-freq": self.low_frequency,

@@ -8,12 +8,11 @@ from typing import Any, TypeVar
 from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.errors import InputError, StrPath
 from decoder.sources.folder import ModelFolder
+from decoder.sources.onnx.published import CTC_ONLY
 
 File = TypeVar("File", bound=PurePath)
 
-CTC_ONLY = "only CTC models can be run, so get a model with `ctc` in its name"
-
-_TOKEN_FILES = ("tokens.txt", "vocab.json", "vocab.txt", "units.txt")
+_TOKEN_FILES = ("tokens.txt", "vocab.json", "vocab.txt", "units.txt", "tokenizer.json")
 _PARTS_OF_OTHERS = re.compile(r"(?<![a-z])(encoder|decoder|joiner|joint|encode|decode|preprocess)(?![a-z])")
 _SECOND_CHOICES = (r"streaming", r"int8|quant|uint8|q4|bnb4", r"fp16")
 
@@ -21,12 +20,14 @@ _SECOND_CHOICES = (r"streaming", r"int8|quant|uint8|q4|bnb4", r"fp16")
 def network_file(folder: ModelFolder) -> Path:
     if "network" in folder.files:
         return folder.files["network"]
-    files = sorted(folder.path.glob("*.onnx")) or sorted(folder.path.glob("onnx/*.onnx"))
+    files = sorted(folder.path.glob("[!.]*.onnx")) or sorted(folder.path.glob("onnx/[!.]*.onnx"))
     return chosen_network(files, folder.path)
 
 
 def chosen_network(files: list[File], model: StrPath) -> File:
     """The copy at full precision, among several copies of one network. `model` is what errors name."""
+    if not files:
+        raise InputError(model, "has no .onnx file; give a model with an ONNX export of a CTC network")
     whole = [
         path for path in files if "ctc" in path.stem.lower() or not _PARTS_OF_OTHERS.search(path.stem.lower())
     ]
@@ -49,13 +50,13 @@ def tokens_file(folder: ModelFolder) -> Path:
     if path := next((folder.path / name for name in _TOKEN_FILES if (folder.path / name).is_file()), None):
         return path
     raise InputError(
-        folder.path, "has no tokens.txt and no vocab.json; put the model's own beside the network"
+        folder.path, "has no tokens.txt, vocab.json or tokenizer.json; put the model's own beside the network"
     )
 
 
 def piece_model_file(folder: ModelFolder) -> Path | None:
     """The SentencePiece model, such as `bpe.model` or `tokenizer.model`, if there is just one."""
-    files = [path for path in folder.path.glob("*.model") if path.is_file()]
+    files = [path for path in folder.path.glob("[!.]*.model") if path.is_file()]
     return files[0] if len(files) == 1 else None
 
 

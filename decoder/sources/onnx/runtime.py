@@ -69,11 +69,8 @@ def _first_line(error: Exception) -> str:
     return " ".join(str(error).rpartition(" : ")[2].split())[:300]
 
 
-def _external_data(path: Path) -> list[Path]:
-    """The files that hold the network's weights. One that lies outside the network's folder is refused.
-
-    A link may lead to the folder that the network's own link leads to, as in Hugging Face's cache.
-    """
+def weight_files(path: Path) -> list[str]:
+    """The names that the network gives for files that hold its weights."""
     with reading(path) as file:
         if not path.stat().st_size:
             raise InputError(path, _DAMAGED)
@@ -84,18 +81,26 @@ def _external_data(path: Path) -> list[Path]:
                 return []
             onnx = from_extra("onnx", "onnx", "an ONNX model")
             try:
-                names = set(_locations(onnx.load_model_from_string(content[:])))
+                return sorted(set(_locations(onnx.load_model_from_string(content[:]))))
             except importlib.import_module("google.protobuf.message").DecodeError:
                 raise InputError(path, _DAMAGED) from None
+
+
+def _external_data(path: Path) -> list[Path]:
+    """The files that hold the network's weights. One that lies outside the network's folder is refused.
+
+    A link may lead to the folder that the network's own link leads to, as in Hugging Face's cache.
+    """
+    names = weight_files(path)
     homes = path.parent.resolve(), path.resolve().parent
-    for name in sorted(names):
+    for name in names:
         parts = PureWindowsPath(name)  # It knows both kinds of slash.
         is_plain = not parts.anchor and ".." not in parts.parts and "\0" not in name
         if not is_plain or not any(map((path.parent / name).resolve().is_relative_to, homes)):
             raise InputError(path, f"takes weights from {name!r:.80}, outside its folder; do not trust it")
         if not (path.parent / name).is_file():
             raise InputError(path, f"takes weights from {name!r:.80}, which is missing; put that beside it")
-    return [path.parent / name for name in sorted(names)]
+    return [path.parent / name for name in names]
 
 
 def _locations(message: Any) -> Iterator[str]:

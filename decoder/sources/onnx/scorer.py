@@ -14,6 +14,7 @@ from decoder.acoustic.tokens import Tokens
 from decoder.errors import InputError, OptionError
 from decoder.frontend.matrix import WORST, as_costs
 from decoder.frontend.reader import AudioReader, Piece, Reader
+from decoder.sources.onnx.families import further_inputs
 from decoder.sources.onnx.features import NetworkInput
 from decoder.sources.onnx.runtime import OnnxNetwork
 from decoder.sources.onnx.seams import nearest_word_boundary
@@ -26,21 +27,20 @@ STEP, LOOK_AHEAD, LOOK_BACK = 0.96, 0.96, 4.8
 
 _SHORTEST = 0.25  # Seconds. Shorter input is padded, or the network's first convolutions would have no frame.
 _LIVE_BLOCK = 0.1  # Seconds of a stream that are searched at a time.
+_SENSEVOICE_TAGS = 4  # Its first rows name the language, the emotion, the kind of sound and the style.
 _NOTHING = np.zeros(0, np.float32)
 
 
 def raw_scores(network: OnnxNetwork, front_end: NetworkInput, samples: np.ndarray) -> np.ndarray:
     """The network's (frames, tokens) logits or log-probabilities for one window."""
     values = front_end.of(samples)
-    length = np.array([len(values)])
-    if front_end.family == "wav2vec2" and len(network.inputs[-1].shape) == 2:
-        length = np.ones((1, len(values)))  # Its attention mask.
     batch = (values.T if front_end.family == "nemo" else values)[None]
-    scores, *others = network.run([batch, length][: len(network.inputs)])
+    scores, *others = network.run([batch, *further_inputs(network, front_end, len(values))])
     if getattr(scores, "ndim", 0) != 3 or len(scores) != 1 or scores.dtype.kind != "f":
         raise InputError(network.path, "writes no scores for each frame and token; give a CTC model")
     lengths = [other for other in others if np.shape(other) == (1,) and other.dtype.kind == "i"]
-    return scores[0, : lengths[0][0]] if lengths else scores[0]
+    first = _SENSEVOICE_TAGS if front_end.family == "sensevoice" else 0
+    return scores[0, first : lengths[0][0] if lengths else None]
 
 
 class OnnxScorer(Scorer):

@@ -12,12 +12,14 @@ def nearest_word_boundary(tokens: Tokens, best: np.ndarray, frame: int, reach: i
     """
     written = np.flatnonzero(np.isin(best, tokens.letters))
     before, after = np.append(-1, written), np.append(written, len(best))
-    if tokens.needs_gap:
-        gaps = np.append(0, np.cumsum(best == tokens.gap))
-        divides = gaps[after] > gaps[before + 1]
+    if tokens.marks:
+        begins = np.isin(best[written], tokens.firsts)
     else:
-        is_new = (after > before + 1)[:-1] | (best[before[:-1]] != best[written])
-        divides = np.append(is_new & np.isin(best[written], tokens.firsts), True)
+        alone = np.isin(best[written], list(tokens.loners))
+        begins = alone | np.roll(alone, 1)
+    is_new = (after > before + 1)[:-1] | (best[before[:-1]] != best[written])
+    gaps = np.append(0, np.cumsum(best == tokens.gap))
+    divides = np.append(is_new & begins, True) | (gaps[after] > gaps[before + 1])
     divides[[0, -1]] = True
     middles = np.clip((before + after + 1) // 2, frame - reach, frame + reach)
     widths = np.where(divides, np.minimum(middles - before, after - middles + 1), 0)

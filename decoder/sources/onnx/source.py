@@ -12,12 +12,22 @@ from decoder.errors import InputError
 from decoder.sources.folder import ModelFolder
 from decoder.sources.onnx import layout
 from decoder.sources.onnx.families import network_input
+from decoder.sources.onnx.features import STACK_SHIFT
 from decoder.sources.onnx.runtime import OnnxNetwork
 from decoder.sources.onnx.scorer import OnnxScorer, raw_scores
 from decoder.sources.source import CtcSource
 
+_OMNI = "omnilingual-asr"
 _PROBE = 0.64  # Seconds: a whole number of frames at any usual frame rate.
-_FAMILY_NAMES = {"nemo": "NeMo", "zipformer": "Zipformer", "wenet": "WeNet", "wav2vec2": "wav2vec 2.0"}
+_FAMILY_NAMES = {
+    "nemo": "NeMo",
+    "zipformer": "Zipformer",
+    "wenet": "WeNet",
+    "wav2vec2": "wav2vec 2.0",
+    "parakeet": "Parakeet",
+    "sensevoice": "SenseVoice",
+    "dolphin": "Dolphin",
+}
 
 
 class OnnxSource(CtcSource):
@@ -55,6 +65,8 @@ class OnnxSource(CtcSource):
             if not isinstance(given, Real) or not 1 <= float(given) <= 1000:
                 raise InputError(folder.path / "model.toml", "frame_rate must be a number from 1 to 1,000")
             return round(rate / float(given))
+        if self._front_end.family == "sensevoice":
+            return STACK_SHIFT * (rate // 100)
         if factor.isdecimal() and 1 <= int(factor) <= 100:
             return int(factor) * (rate // 100)
         if (more := len(self._probe(2)) - len(self._probe(1))) <= 0:
@@ -63,9 +75,12 @@ class OnnxSource(CtcSource):
 
     def _read_tokens(self, folder: ModelFolder, columns: int) -> Tokens:
         path, blank = layout.tokens_file(folder), folder.front_end.get("blank")
-        if blank is None and self._front_end.family == "nemo":  # Its own lists leave the blank out.
+        family = self._front_end.family
+        if blank is None and family in ("nemo", "parakeet"):  # NeMo's own lists leave the blank out.
             blank = columns - 1
-        elif blank is None and self._front_end.family == "wav2vec2":
+        elif blank is None and (family == "sensevoice" or self._network.metadata.get("model_type") == _OMNI):
+            blank = 0
+        elif blank is None and family == "wav2vec2":
             blank = layout.configuration(folder, "config.json").get("pad_token_id")
         names = load_tokens(path, blank=0).names
         spare = sorted(names[columns:]) == ["</s>", "<s>"]
@@ -74,7 +89,7 @@ class OnnxSource(CtcSource):
                 f"has {len(names):,} tokens, but {self._network.path.name} writes {columns:,} scores a frame"
             )
             raise InputError(path, f"{problem}; give the tokens of this very model")
-        tokens = load_tokens(path, blank=blank)
+        tokens = replace(load_tokens(path, blank=blank), starts_bare=family == "sensevoice")
         pieces = layout.piece_model_file(folder)
         return (
             replace(tokens, piece_model=PieceModel(pieces, tokens.names))

@@ -48,9 +48,10 @@ def test_of_several_copies_the_whole_one_at_full_precision_is_run(tmp_path):
         ({"metadata": {"pred_rnn_layers": 1}}, "is the encoder of a transducer"),
         ({"metadata": {"model_type": "whisper-tiny"}}, "is an encoder-decoder model"),
         (
-            {"metadata": {"model_type": "sense_voice_ctc"}},
-            "model_type 'sense_voice_ctc', which is not supported",
+            {"metadata": {"model_type": "novel_ctc"}},
+            "model_type 'novel_ctc', which is not supported",
         ),
+        ({"metadata": {"model_type": "telespeech_ctc"}}, "is a TeleSpeech model"),
         ({"metadata": {"model_type": None}}, "has no model_type"),
         ({"metadata": {"is_giga_am": 1}}, "GigaAM"),
         ({"metadata": {"normalize_type": "all_features"}}, "normalize_type 'all_features'"),

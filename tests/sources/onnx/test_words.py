@@ -1,6 +1,7 @@
 """From a network's tokens to words, in files of any length and in streams."""
 
 import io
+import json
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import pytest
 from decoder import InputError, Recognizer
 from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import load_tokens
-from decoder.corpus import transcribe_corpus
+from decoder.corpus import score, transcribe_corpus
+from decoder.corpus.output.formats import json_line
+from decoder.corpus.running.records import pack_transcript, unpack_transcript
 from decoder.language import train_ngram
 from tests.conftest import package
 from tests.corpus import fox
@@ -41,8 +44,60 @@ def test_capitals_and_punctuation_stay_without_a_language_model_and_do_not_hinde
 def test_tokens_that_are_bytes_give_characters(tokens, said):
     tokens = ["<blk>", *tokens]
     scores = 20 * np.eye(len(tokens))[[tokens.index(token) for token in said.split()]]
-    assert Recognizer.load(tokens=tokens).transcribe(scores).text == "你 好"
+    assert Recognizer.load(tokens=tokens).transcribe(scores).text == "你好"
     assert Recognizer.load(tokens=tokens, grammar=["你 好", "好 你"]).transcribe(scores).text == "你 好"
+
+
+CHINESE = [*"我的很好手机你他她它是不在有人这中大为上个国。"]
+OMNILINGUAL = ["<s>", "<pad>", "</s>", "<unk>", " ", *"|asknotiPhe", *CHINESE]
+
+
+def scores_of(tokens, said):
+    """Each token for a frame, with a blank after it."""
+    return 20 * np.eye(len(tokens))[[column for token in said for column in (tokens.index(token), 0)]]
+
+
+@pytest.mark.parametrize(
+    ("tokens", "said", "words", "text"),
+    [
+        (OMNILINGUAL, "ask not", "ask not", "ask not"),
+        (OMNILINGUAL, "我的iPhone很好", "我 的 iPhone 很 好", "我的iPhone很好"),
+        (OMNILINGUAL, "to ask我 not so", "to ask 我 not so", "to ask我not so"),
+        (["<blk>", *"iPhone", *CHINESE], "我的iPhone很好。", "我 的 iPhone 很 好 。", "我的iPhone很好。"),
+        (
+            ["<blk>", "OK", "GO", *"ですコー"],
+            ["コ", "ー", "OK", "GO", "で", "す"],
+            "コ ー OK GO で す",
+            "コーOK GOです",
+        ),
+        (["<blk>", "▁we", "the", "y", "▁go"], ["the", "y", "▁go"], "they go", "they go"),
+        (["<blk>", "▁생", "조", "금", "각", "中"], ["조", "금", "▁생", "각"], "조금 생각", "조금 생각"),
+        (["<blk>", "AA", "B", "K"], ["K", "AA", "B"], "K AA B", "K AA B"),
+    ],
+)
+def test_tokens_become_words_in_any_script(tokens, said, words, text):
+    found = Recognizer.load(tokens=tokens).transcribe(scores_of(tokens, said), nbest=1)
+    assert ([word.word for word in found.words], found.text) == (words.split(), text)
+    assert min(word.confidence for word in found.words) > 0.9
+    assert json.loads(json_line("a", unpack_transcript(pack_transcript(found))))["nbest"][0]["text"] == text
+
+
+@pytest.mark.parametrize("order", ["lazy", "integrated"])
+def test_a_language_model_keeps_to_the_gaps_of_a_mostly_chinese_model(order):
+    ngram = train_ngram(["in to it", "in to it", "into"], order=2)
+    recognizer = Recognizer.load(tokens=OMNILINGUAL, lm=ngram, order=order)
+    for text in ("into it", "in to it", "in to很好"):
+        assert recognizer.transcribe(scores_of(OMNILINGUAL, text)).text == text
+
+
+def test_chinese_words_of_a_language_model_keep_their_spaces():
+    recognizer = Recognizer.load(tokens=OMNILINGUAL, lm=train_ngram(["我 的 手机 很好"], order=2))
+    assert recognizer.transcribe(scores_of(OMNILINGUAL, "我的手机很好")).text == "我 的 手机 很好"
+
+
+def test_character_errors_do_not_depend_on_the_spaces():
+    for text in ("我的iPhone很好", "我 的 i P h o n e 很 好"):
+        assert score({"a": "我的iPhone不好"}, {"a": text}, characters=True).wer == 10
 
 
 @pytest.fixture(scope="module")
