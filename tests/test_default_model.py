@@ -8,7 +8,7 @@ from scipy import signal
 from decoder import Aligner, DecoderError, Recognizer
 from decoder.corpus import read_corpus, score
 from decoder.frontend import read_audio
-from decoder.sources.folder import find_model
+from decoder.sources.folder import find_file, find_model
 from decoder.training.neural.codecs import through_telephone
 from tests.corpus import fox
 from tests.test_english import CLIP, SAID
@@ -32,12 +32,31 @@ def wer(utterances, hear):
     return score({u.id: u.text for u in utterances}, {u.id: hear(u.samples(RATE)) for u in utterances}).wer
 
 
-def test_it_is_the_small_neural_model_with_the_words_of_en_us(default):
+def test_it_is_the_small_neural_model_with_the_dictionary_of_en_us_and_our_ngram(default):
     own, sphinx = find_model("en-us-tdnn").files, find_model("en-us").files
     assert (
         default.settings == Recognizer.load("en-us-tdnn").settings and own["acoustic"].stat().st_size < 10e6
     )
-    assert (own["lexicon"], own["lm"]) == (sphinx["lexicon"], sphinx["lm"])
+    assert (own["lexicon"], own["lm"]) == (sphinx["lexicon"], find_file("english", "lm"))
+    assert own["lm"].stat().st_size <= 25e6 and sphinx["lm"].name == "en-us.lm.bin"
+
+
+def test_every_word_of_the_ngram_can_be_said(default):
+    stage = default._engine.pipeline.stages[0]
+    assert stage.note is None and {"kubernetes", "podcasts", "api"} <= set(stage.symbols)
+
+
+def test_english_names_an_ngram_unless_the_user_has_such_a_file(tmp_path, monkeypatch):
+    with pytest.raises(DecoderError, match="give it with --lm"):
+        Recognizer.load("english")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "english").write_bytes(fox.FILES["lm"].read_bytes())
+    assert find_file("english", "lm").resolve() == (tmp_path / "english").resolve()
+
+
+def test_a_grammar_keeps_the_weights_that_it_was_tuned_with(default):
+    weights = [one.settings.lm_weight for one in (default, Recognizer.load(grammar=["yes"]))]
+    assert weights == [7.5, 6.5]
 
 
 def test_word_errors_in_a_file_in_a_stream_and_by_telephone(default, unheard):

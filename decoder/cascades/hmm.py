@@ -36,7 +36,7 @@ class HmmCascade(DecodingCascade):
     names = "ACDM"
     uses = frozenset(
         {"word_penalty", "silence_cost", "noise_cost", "new_word_cost", "transition_scale", "lookahead"}
-        | {"phone_cost"}
+        | {"phone_cost", "phone_lookahead"}
     )
     can_open = True
 
@@ -52,7 +52,9 @@ class HmmCascade(DecodingCascade):
         noises = hmms.noises if settings.noise_cost < np.inf else ()
         self.pauses = {hmms.silence: settings.silence_cost} | dict.fromkeys(noises, settings.noise_cost)
         costs = self.pauses, settings.word_penalty, settings.transition_scale, settings.lookahead
-        super().__init__(language, settings, key and digest(key, hmms.digest, costs))
+        super().__init__(
+            language, settings, key and digest(key, hmms.digest, costs, settings.phone_lookahead)
+        )
 
     def pronounce(self, vocabulary: list[str]) -> tuple[Lexicon, str | None]:
         given = [pronunciation for pronunciation in self.additions.pronunciations if pronunciation.phones]
@@ -127,4 +129,5 @@ class HmmCascade(DecodingCascade):
         if isinstance(self._language, NGram):
             unigram, _ = split(self._language, words, bigrams=0)
             costs[:], costs[unigram.inputs] = self.settings.new_word_cost, unigram.weights
-        return sort_arcs(phone_trigrams(self.lexicon, self.pauses, costs).machine())
+        chain = sort_arcs(phone_trigrams(self.lexicon, self.pauses, costs).machine())
+        return chain.replace(weights=chain.weights * self.settings.phone_lookahead)

@@ -116,6 +116,8 @@ class Settings:
     consensus: bool = False
     """Give the words with the fewest expected errors, rather than the best path."""
 
+    phone_lookahead: float = setting(1.0, 0, 10, special=True)
+    """Multiplies the costs that guide the stages before D. Less loses fewer words, and takes longer."""
     lm_text_weight: float = setting(0.0, 0, 1)
     """The share of the user's own text in M. With 0 it is chosen from the text."""
     rescore_weight: float = setting(1.0, 0, 1)

@@ -26,6 +26,7 @@ from decoder.search.vocabulary import Vocabulary
 log = logging.getLogger(__name__)
 
 _WIDENINGS = (1.0, 1.4, 2.0)
+_ALONE = 3.0  # The widening of one later stage, which costs little, since its lattice bounds it.
 _FRAMES_AT_ONCE = 1024  # Ctrl-C is seen between them.
 _FEWEST_ARCS = 1 << 20  # A lattice may always have so many, however short it is.
 
@@ -119,13 +120,14 @@ class Pipeline:
         """Each stage's lattice. `scores` yields (frames, scores) costs, and is called again for a retry.
 
         Without `alternatives`, the last lattice is just the best path. If a stage after the first prunes
-        away every complete path, the fault may lie in any stage up to it, so all are run again, wider.
+        away every complete path, it is run again, wider. If that does not help, the fault lies in an earlier
+        stage, so all are.
         """
         for widening in _WIDENINGS:
             search = self.start(alternatives=alternatives, widening=widening)
             for costs in scores():
                 search.advance(costs)
-            decoded = self.finish(search, alternatives=alternatives, widening=widening)
+            decoded = self.finish(search, alternatives=alternatives, widening=widening, insists=True)
             if decoded.lattices[0].partial or not decoded.last.partial:
                 break
             lost = next(lattice.stage for lattice in decoded.lattices if lattice.partial)
@@ -139,13 +141,21 @@ class Pipeline:
         beams = _beams(self._settings(first, alternatives, widening))
         return Search(FrameSearch(first.graph, first.lazy, beams, self.settings.lm_weight), self._new_view())
 
-    def finish(self, search: Search, *, alternatives: bool = True, widening: float = 1.0) -> Decoded:
-        """Each stage's lattice for the frames so far. The search may be advanced further."""
+    def finish(
+        self, search: Search, *, alternatives: bool = True, widening: float = 1.0, insists: bool = False
+    ) -> Decoded:
+        """Each stage's lattice for the frames so far. The search may be advanced further.
+
+        If it `insists`, a later stage that finds no complete path tries once more, with a wider beam.
+        """
         lattices: list[Lattice] = []
         heard, rejection = search.join.finish(), self.settings.rejection
         for stage in self.stages:
             settings = self._settings(stage, alternatives, widening)
             paths = join_lattice(lattices[-1], stage.graph, _beams(settings)) if lattices else heard
+            if insists and lattices and paths.partial and not lattices[-1].partial:
+                wider = _beams(settings)._replace(beam=_ALONE * settings.beam)
+                paths = join_lattice(lattices[-1], stage.graph, wider)
             lattices.append(self._lattice(paths, stage, settings))
         worst = (
             misfit(lattices[-1], heard.axis.acoustic, self.settings.allowance) if rejection < np.inf else 0
