@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soxr
 
-from decoder import OptionError
+from decoder import OptionError, Recognizer, Stream
 from tests.corpus import fox
 
 
@@ -61,3 +61,44 @@ def test_bad_samples_are_refused_and_the_stream_goes_on():
     assert [phrase.text for phrase in stream.feed(fox.clip()) + stream.finish()] == [fox.WORDS]
     with pytest.raises(OptionError, match="finished"):
         stream.feed(b"")
+
+
+def test_if_one_streams_chunk_is_refused_no_other_is_taken():
+    good, bad = fox.recognizer().stream(), fox.recognizer().stream()
+    with pytest.raises(OptionError, match="NaN"):
+        Stream.feed_all({good: fox.clip(), bad: np.full(10, np.nan)})
+    assert good.feed(fox.clip()) + good.finish() == streamed(fox.clip(), 1000)
+
+
+@pytest.mark.parametrize("model", ["en-us", "en-us-tdnn"])
+@pytest.mark.parametrize("wait", [0, 3])
+def test_the_first_guess_comes_within_half_a_second_of_speech(model, wait):
+    stream, phrases, times = Recognizer.load(**fox.FILES | {"model": model}).stream(), [], []
+    for number, chunk in enumerate(np.concatenate([fox.hiss(wait), fox.clip()]).reshape(-1, 800), 1):
+        phrases += stream.feed(chunk)
+        times += [number / 20] * bool(stream.partial().words)
+    (phrase,) = phrases + stream.finish()
+    assert 0 < times[0] - phrase.words[0].start <= 0.5
+
+
+def test_a_stream_changes_its_grammar_between_phrases():
+    own, clip = fox.recognizer(), fox.clip(4)
+    other = own.with_grammar(["The quick brown fox jumps over the lazy Dog", "the dog jumps"])
+    stream = own.stream()
+    phrases = stream.feed(clip)
+    stream.switch(other)
+    phrases += stream.feed(clip[: 2 * fox.RATE])
+    stream.switch(own)  # In the middle of a phrase.
+    phrases += stream.feed(np.concatenate([clip[2 * fox.RATE :], clip])) + stream.finish()
+    assert [phrase.text.split()[-1] for phrase in phrases] == ["dog", "Dog", "dog"]
+    assert [phrase.words[1].start for phrase in phrases] == pytest.approx([0.27, 4.27, 8.27], abs=0.06)
+    with pytest.raises(OptionError, match="keeps its model"):
+        own.stream().switch(Recognizer.load(**fox.FILES))
+
+
+def test_a_grammar_given_later_hears_as_one_that_is_loaded():
+    phrases = [fox.WORDS, "the dog jumps"]
+    loaded = Recognizer.load("en-us", lexicon=fox.FILES["lexicon"], grammar=phrases)
+    later = fox.recognizer().with_grammar(phrases)
+    assert later.settings == loaded.settings
+    assert later.transcribe(fox.CLIP) == loaded.transcribe(fox.CLIP)

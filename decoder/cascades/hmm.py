@@ -21,7 +21,7 @@ from decoder.fst import Machine, Symbols, compose, determinize, project, sort_ar
 from decoder.language import NGram, split
 from decoder.lexicon import Pronunciation
 from decoder.lexicon.additions import Additions
-from decoder.lexicon.matching import match
+from decoder.lexicon.matching import match, phone_numbers
 from decoder.lexicon.transducer import Lexicon
 from decoder.lexicon.trigrams import phone_trigrams
 from decoder.spoken import Dictionary
@@ -47,7 +47,9 @@ class HmmCascade(DecodingCascade):
         language: Callable[[], NGram | Machine],
         settings: Settings,
         key: str | None = None,
+        lexicon_key: str | None = None,
     ) -> None:
+        self._lexicon_key = lexicon_key
         self.hmms, self.phones, self.read_dictionary = hmms, hmms.phones, pronunciations
         noises = hmms.noises if settings.noise_cost < np.inf else ()
         self.pauses = {hmms.silence: settings.silence_cost} | dict.fromkeys(noises, settings.noise_cost)
@@ -97,7 +99,13 @@ class HmmCascade(DecodingCascade):
 
     @cached_property
     def dictionary(self) -> Dictionary:
-        return Dictionary(self.read_dictionary(), self.phones)
+        if self._lexicon_key is None:
+            return Dictionary(self.read_dictionary(), self.phones)
+        read, number_of = self.read_dictionary, phone_numbers(self.phones)
+        return Dictionary.cached(
+            lambda: (entry for entry in read() if -1 not in map(number_of, entry.phones)),
+            digest(self._lexicon_key, tuple(self.phones)),
+        )
 
     def _with_other(self, lexicon: Lexicon) -> Lexicon:
         """The lexicon with `[unk]` as its last word, whose one phone is the loop of all the other phones."""

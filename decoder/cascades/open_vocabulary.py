@@ -7,7 +7,7 @@ machine changes: it gets a path that reads the phones and writes the word.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -22,10 +22,10 @@ from decoder.cascades.settings import Settings
 from decoder.fst import Machine, Symbols
 from decoder.fst.assembly import assembled, extended
 from decoder.language.amendments import with_boosts, with_unigrams
-from decoder.lexicon import Pronunciation
-from decoder.lexicon.additions import Additions
+from decoder.lexicon.additions import Additions, labels_of
 from decoder.lexicon.matching import match
 from decoder.lexicon.transducer import Lexicon
+from decoder.spoken import Dictionary
 
 FEWEST_WORDS = 5000
 """The fewest words for which a vocabulary is opened. A smaller graph is quicker to compile again."""
@@ -39,7 +39,9 @@ class ClosedCascade(Protocol):
     phones: Sequence[str]
     pauses: dict[int, float]
     settings: Settings
-    read_dictionary: Callable[[], Iterable[Pronunciation]]
+
+    @property
+    def dictionary(self) -> Dictionary: ...
 
     @property
     def lexicon(self) -> Lexicon: ...
@@ -132,24 +134,33 @@ class Amendment:
     def __init__(self, cascade: ClosedCascade, words: Symbols, additions: Additions) -> None:
         self._labels = Labels(len(words), len(cascade.phones))
         self._pronunciations: list[tuple[list[int], int]] = []
-        known = {fold(word): label for label, word in enumerate(words)}
+        labels = labels_of(words, additions.words())
+        known = {word: own[-1] for word, own in labels.items()}
         given = {fold(entry.word) for entry in additions.pronunciations if entry.phones}
         wanted = [word for word in additions.words() if fold(word) in given or fold(word) not in known]
         names, costs = list(words), np.zeros(0)
         if wanted:
             entries = [entry for entry in additions.pronunciations if entry.phones]
-            if unlisted := {fold(word) for word in wanted} - given:
-                entries += [entry for entry in cascade.read_dictionary() if fold(entry.word) in unlisted]
-                additions.require([*words, *(entry.word for entry in entries)], "not in the lexicon")
+            if unlisted := [fold(word) for word in wanted if fold(word) not in given]:
+                entries += [entry for word in unlisted for entry in cascade.dictionary._listed(word)]
+                additions.require([*known, *(entry.word for entry in entries)], "not in the lexicon")
             lexicon, note = match((), cascade.phones, wanted, entries)
-            additions.require([*words, *lexicon.words], note)
+            additions.require([*known, *lexicon.words], note)
             for index, label in enumerate(lexicon.labels.tolist()):
+                labels.setdefault(fold(lexicon.words[label]), []).append(len(names))
                 names.append(lexicon.words[label])
                 phones = lexicon.spellings[lexicon.offsets[index] : lexicon.offsets[index + 1]].tolist()
                 self._pronunciations.append((phones, known.setdefault(fold(names[-1]), len(names) - 1)))
             costs = lexicon.costs
         self.symbols = Symbols(names)
-        self._costs, self._boosts = costs + cascade.settings.new_word_cost, additions.labelled_boosts(names)
+        self._costs, self._boosts = costs + cascade.settings.new_word_cost, additions.boosts_by(labels)
+
+    def boosts_of_known_words(self) -> dict[int, float] | None:
+        """The boost of each label that the graph had before; or None if a phrase of several is boosted."""
+        if any(boost and len(phrase) > 1 for phrase, boost in self._boosts.items()):
+            return None
+        known = (phrase for phrase in self._boosts if len(phrase) == 1 and phrase[0] < self._labels.num_words)
+        return {phrase[0]: self._boosts[phrase] for phrase in known}
 
     def applied(self, model: Machine) -> Machine:
         size = len(self.symbols)

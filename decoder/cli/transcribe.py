@@ -77,8 +77,15 @@ def command(
         option("HZ", "Of raw 16-bit mono PCM on a pipe.  [default: the model's]"),
     ] = None,
     pause: Annotated[float | None, option("SECONDS", "The silence that ends a phrase on a pipe.")] = None,
+    partials: Annotated[
+        bool, typer.Option("--partials", help="Also print the guesses at a pipe's phrases, as JSON lines.")
+    ] = False,
 ) -> None:
     """Print what was said. With -o, a run that was stopped resumes when it is started again."""
+    if partials and output is None:
+        if format not in (None, Format.json):
+            raise OptionError(f"--partials prints JSON lines; give -o FILE for the phrases as {format}")
+        format = Format.json
     dump = dump_of(lattices, lattice_detail, stages)
     run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, dump)
     taken = channel_of(channel)
@@ -87,11 +94,11 @@ def command(
             raise OptionError("a stream is decoded one channel at a time; give --channel N, or a file")
         if len(inputs) > 1 or scheduler:
             raise OptionError("- is a live stream; give it alone, and without --scheduler")
-        interruptible(lambda: run.stream(sample_rate, pause, taken), grace=_SECONDS_FOR_LAST_WORDS)
+        interruptible(lambda: run.stream(sample_rate, pause, taken, partials), grace=_SECONDS_FOR_LAST_WORDS)
         return
-    if sample_rate is not None or pause is not None:
+    if sample_rate is not None or pause is not None or partials:
         raise OptionError(
-            "--sample-rate and --pause are for a stream; give - as the input, or leave them out"
+            "--sample-rate, --pause and --partials are for a stream; give - as the input, or leave them out"
         )
     note = "Stopped; the same command resumes the run." if output else ""
     interruptible(lambda: run.corpus(inputs, allow_commands, taken, jobs, scheduler), note=note)
@@ -137,10 +144,12 @@ class _Run:
         if failures.lines or not utterances:
             raise typer.Exit(1)
 
-    def stream(self, sample_rate: int | None, pause: float | None, channel: int | None) -> None:
+    def stream(
+        self, sample_rate: int | None, pause: float | None, channel: int | None, partials: bool
+    ) -> None:
         from decoder.corpus import Utterance
         from decoder.corpus.output.layout import LINE_FORMATS, Output
-        from decoder.corpus.running.live import live_phrases
+        from decoder.corpus.running.live import GuessLines, live_phrases
         from decoder.frontend.audio import check_rate
         from decoder.recognition.engine import Engine
 
@@ -152,9 +161,8 @@ class _Run:
         protect_corpus(self.path, self.options, [], [])
         output = Output(self.format, self.path, [whole], nbest=self.nbest)
         engine, pipe = Engine(self.options), sys.stdin.buffer
-        phrases = live_phrases(
-            engine, pipe, whole, self.request, _Guesses(), sample_rate=sample_rate, pause=pause
-        )
+        watch = GuessLines(whole, lambda line: print(line, end="", flush=True)) if partials else _Guesses()
+        phrases = live_phrases(engine, pipe, whole, self.request, watch, sample_rate=sample_rate, pause=pause)
         if self.format in LINE_FORMATS:
             output.write(((utterance, [phrase]) for utterance, phrase in phrases), even_if_none=True)
         else:
@@ -167,7 +175,7 @@ class _Guesses:
     def __init__(self) -> None:
         self._is_watched, self._shown = sys.stderr.isatty(), 0.0
 
-    def __call__(self, stream: "Stream | None", has_ended: bool) -> None:
+    def __call__(self, stream: "Stream | None", has_ended: int) -> None:
         if self._is_watched and (has_ended or time.monotonic() - self._shown > 0.2):
             guess = "" if has_ended or stream is None else stream.partial().text
             print(

@@ -156,18 +156,32 @@ class FrontEnd:
         emphasized[0] -= np.float32(self.preemphasis) * (np.float32(before) * np.float32(FULL_SCALE))
         frames = sliding_window_view(emphasized, self.width)[:: self.hop]
         energies = np.empty((len(frames), self.num_filters))
-        # numpy's transform is eight times faster if it need not pad the frames, and is asked to scale them.
         padded = np.zeros((min(len(frames), _FRAMES_AT_ONCE), self._fft_size), np.float32)
         for first in range(0, len(frames), _FRAMES_AT_ONCE):
             block = frames[first : first + _FRAMES_AT_ONCE]
-            if self.remove_dc:
-                block = block - block.mean(axis=1, keepdims=True)
-            np.multiply(block, self._taper, out=padded[: len(block), : self.width])
-            spectra = np.fft.rfft(padded[: len(block)], norm="forward") * self._fft_size
-            energies[first : first + len(block)] = (spectra.real**2 + spectra.imag**2) @ self._filters
+            energies[first : first + len(block)] = self._powers(block, padded[: len(block)]) @ self._filters
         raw = sliding_window_view(np.pad(scaled, (0, tail), "reflect"), self.width)[:: self.hop]
         flat_ends = [np.ptp(end, axis=1) < 0.25 for end in (raw[:, : self.hop], raw[:, -self.hop :])]
         return energies, flat_ends[0] | flat_ends[1]
+
+    def _powers_of_rows(self, samples: np.ndarray) -> np.ndarray:
+        """The power spectra of the whole frames in each row of samples, one row's after another's.
+
+        A row starts with the sample that came before its first frame.
+        """
+        scaled = samples * np.float32(FULL_SCALE)
+        emphasized = scaled[:, 1:] - np.float32(self.preemphasis) * scaled[:, :-1]
+        frames = sliding_window_view(emphasized, self.width, axis=1)[:, :: self.hop]
+        padded = np.zeros((*frames.shape[:2], self._fft_size), np.float32)
+        return self._powers(frames, padded).reshape(-1, len(self._filters))
+
+    def _powers(self, frames: np.ndarray, padded: np.ndarray) -> np.ndarray:
+        if self.remove_dc:
+            frames = frames - frames.mean(axis=-1, keepdims=True)
+        # numpy's transform is eight times faster if it need not pad the frames, and is asked to scale them.
+        np.multiply(frames, self._taper, out=padded[..., : self.width])
+        spectra = np.fft.rfft(padded, norm="forward") * self._fft_size
+        return spectra.real**2 + spectra.imag**2
 
     def cosine_transform(self, energies: np.ndarray) -> np.ndarray:
         floor = self.floor * energies.mean(axis=1, keepdims=True) + _LOG_FLOOR

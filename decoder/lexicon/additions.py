@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import islice, product
+from functools import lru_cache
+from itertools import compress, count, islice, product
 from typing import NamedTuple
 
 from decoder._base.files import MAX_WORD_LIST
 from decoder._base.text import fold, read_fields
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
+from decoder.fst import Symbols
 from decoder.lexicon.matching import phone_numbers
 from decoder.lexicon.reading import MAX_PHONES_IN_WORD, Pronunciation, is_comment, pronunciation_of
 
@@ -38,10 +41,14 @@ class Additions(NamedTuple):
         labels: dict[str, list[int]] = {fold(word): [] for phrase, _ in self.boosts for word in phrase}
         for label, word in enumerate(words if labels else ()):
             labels.get(fold(word), []).append(label)
+        return self.boosts_by(labels)
+
+    def boosts_by(self, labels: Mapping[str, Sequence[int]]) -> dict[tuple[int, ...], float]:
+        """The boosts, given the labels of each folded word."""
         return {
             variant: boost
             for phrase, boost in self.boosts
-            for variant in islice(product(*(labels[fold(word)] for word in phrase)), _MAX_VARIANTS)
+            for variant in islice(product(*(labels.get(fold(word), ()) for word in phrase)), _MAX_VARIANTS)
         }
 
     def require(self, words: Iterable[str], summary: str | None) -> None:
@@ -50,6 +57,20 @@ class Additions(NamedTuple):
         if lost := [word for word in self.words() if fold(word) not in known]:
             reason = f" ({summary})" if summary else ""
             raise DecoderError(f"cannot add {', '.join(lost[:5])}{reason}; give each the model's phones")
+
+
+def labels_of(table: Symbols, words: Iterable[str]) -> dict[str, list[int]]:
+    """The labels of those of the words that the table has, by their folded spellings."""
+    wanted, found = set(map(fold, words)), defaultdict(list)
+    folded = _folded(table)
+    for label in compress(count(), map(wanted.__contains__, folded)):
+        found[folded[label]].append(label)
+    return dict(found)
+
+
+@lru_cache(maxsize=4)
+def _folded(table: Symbols) -> list[str]:
+    return [name if (form := fold(name)) == name else form for name in table]
 
 
 def read_additions(path: StrPath, phones: Sequence[str], *, encoding: str | None = None) -> Additions:

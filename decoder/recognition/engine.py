@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -20,17 +20,28 @@ from decoder.alignment.pronouncers import Pronouncer
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.grammars import OTHER
 from decoder.cascades.settings import FINAL, of_stage, special_settings
-from decoder.errors import DecoderError, LimitError, OptionError
+from decoder.cascades.view import FrameView
+from decoder.errors import DecoderError, LimitError, OptionError, StrPath
 from decoder.frontend.reader import AudioReader, Piece
-from decoder.fst import Machine
-from decoder.lattice import Hypothesis, Lattice, best_words, consensus, determinize, minimize, nbest, prune
+from decoder.fst import Machine, Symbols
+from decoder.lattice import (
+    Hypothesis,
+    Lattice,
+    Word,
+    best_words,
+    consensus,
+    determinize,
+    minimize,
+    nbest,
+    prune,
+)
 from decoder.lattice.algorithms.rescoring import exchanged
 from decoder.lattice.algorithms.words import only_words
-from decoder.lexicon.additions import Additions
+from decoder.lexicon.additions import Additions, labels_of
 from decoder.recognition.loading import Loader
 from decoder.recognition.steady import without_steady_words
 from decoder.recognition.transcript import Transcript
-from decoder.search.pipeline import Decoded, Pipeline
+from decoder.search.pipeline import Decoded, Pipeline, Search
 from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile, Scorer, check_size
 from decoder.sources.source import Rescoring
@@ -58,6 +69,9 @@ class Wanted(NamedTuple):
         return self
 
 
+WORDS_ONLY = Wanted(confidence=False, rescored=False)
+
+
 class Engine:
     """The recognizer's working parts, which `Recognizer` wraps.
 
@@ -73,19 +87,22 @@ class Engine:
         cascade = self._loader.cascade(settings)
         self.scorer = self._loader.source.scorer(settings)
         self.reader, self.endpoints = self.scorer.reader, self._loader.source.endpoints
-        self._cascade_key, self._additions = cascade.key, self._loader.additions(cascade.phones)
-        later = self._additions
-        if any(later) and (options.grammar is not None or not cascade.can_open):
-            self._additions = self._completed(cascade, later, ())
+        self._cascade_key = cascade.key
+        self._compile(cascade, self._loader.additions(cascade.phones))
+        self._warned = threading.Lock()  # Taken for good by the one warning about a profile.
+        self._warn_of_idle_settings()
+
+    def _compile(self, cascade: DecodingCascade, later: Additions) -> None:
+        self._additions = later
+        if any(later) and (self.options.grammar is not None or not cascade.can_open):
+            self._additions = self._completed(cascade, later, None)
             cascade, later = cascade.with_additions(self._additions), Additions()  # A grammar may need them.
-        self.pipeline = Pipeline(cascade, settings, self.scorer.frame_rate, quiet=self._loader.is_stock)
+        self.pipeline = Pipeline(cascade, self.settings, self.scorer.frame_rate, quiet=self._loader.is_stock)
         if any(later):
             self._additions = self._completed(cascade, later, self.pipeline.stages[-1].symbols)
             self.pipeline = self.pipeline.with_additions(self._additions)
-        self._rescoring = self._loader.rescoring(settings)
+        self._rescoring = self._loader.rescoring(self.settings)
         self.stage_names = [stage.name for stage in self.pipeline.stages] + [FINAL] * bool(self._rescoring)
-        self._warned = threading.Lock()  # Taken for good by the one warning about a profile.
-        self._warn_of_idle_settings()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -96,13 +113,42 @@ class Engine:
     def with_additions(self, additions: Additions) -> "Engine":
         if not any(additions):
             return self
-        changed = copy.copy(self)
-        for derived in ("fingerprint", "_pronouncer"):
-            vars(changed).pop(derived, None)
+        changed = self._copy()
         additions = self._completed(self.pipeline.cascade, additions, self.pipeline.stages[-1].symbols)
         changed.pipeline = self.pipeline.with_additions(additions)
         changed.options = replace(self.options, additions=self.options.additions.joined(additions))
         changed._additions = self._additions.joined(additions)
+        return changed
+
+    def with_hints(self, words: Iterable[str], boost: float) -> "Engine":
+        """With a boost for as many of these words as can have one at once, without compiling a graph."""
+        first, cascade = self.pipeline.stages[0], self.pipeline.cascade
+        if not first.is_open:
+            changed, boosts = self._copy(), dict.fromkeys(map(fold, words), boost)
+            changed.pipeline = self.pipeline.with_boosted_words(boosts)
+            changed._cascade_key = digest(self._cascade_key, boosts)
+            return changed
+        wanted = Additions(boosts=tuple(((word,), boost) for word in words))
+        completed, lacking = cascade.completed(wanted, labels_of(first.symbols, wanted.words()))
+        lost = set(map(fold, lacking))
+        boosts_left = tuple(each for each in wanted.boosts if fold(each[0][0]) not in lost)
+        return self.with_additions(completed._replace(boosts=boosts_left))
+
+    def with_grammar(self, grammar: StrPath | Sequence[str] | Machine) -> "Engine":
+        """With this grammar as M, and with the same scorer. Its graph is not kept in the cache."""
+        changed, loader = self._copy(), copy.copy(self._loader)
+        loader.options = replace(self.options, grammar=grammar, lm=None, lm_text=None, rescore=None)
+        changed.options, changed._loader, changed.settings = loader.options, loader, loader.settings()
+        cascade = loader.cascade(changed.settings)
+        changed._cascade_key, cascade.key = cascade.key, None
+        cascade.dictionary = self.pipeline.cascade.dictionary
+        changed._compile(cascade, self._additions)
+        return changed
+
+    def _copy(self) -> "Engine":
+        changed = copy.copy(self)
+        for derived in ("fingerprint", "_pronouncer", "_is_unspaced"):
+            vars(changed).pop(derived, None)
         return changed
 
     def transcribe(
@@ -178,6 +224,29 @@ class Engine:
     def _is_unspaced(self) -> bool:
         return self.pipeline.cascade.is_unspaced(self.pipeline.stages[-1].symbols)
 
+    def guess(self, search: Search, *, start: float, duration: float) -> Transcript:
+        """The `transcript` of the frames so far that has only words and times."""
+        settings, stages = self.settings, self.pipeline.stages
+        is_plain = len(stages) == 1 and type(search.view) is FrameView and not settings.consensus
+        if not is_plain or settings.rejection < math.inf or self.pipeline.cascade.grammar is not None:
+            decoded = self.pipeline.finish(search, alternatives=self.needs_lattice(WORDS_ONLY))
+            return self.transcript(decoded, WORDS_ONLY, start=start, duration=duration)
+        spans, cost, partial = search.join.guess()
+        names, rate = stages[0].symbols.names, self.pipeline.frame_rate
+        times = np.round(np.array(spans, float).reshape(-1, 3)[:, 1:] / rate + start, 6).tolist()
+        said = (names[label] for label, _, _ in spans)
+        words = tuple(
+            Word(word, first, last, math.nan) for word, (first, last) in zip(said, times, strict=True)
+        )
+        return Transcript(
+            words=words,
+            cost=cost,
+            partial=partial,
+            start=start,
+            duration=duration,
+            _is_unspaced=self._is_unspaced,
+        )
+
     @property
     def uses_profiles(self) -> bool:
         return self.scorer.adapts and (self.settings.speaker_mean or self.settings.adapt)
@@ -221,9 +290,11 @@ class Engine:
             *(each for each, said in strings if set(said) - {OTHER} and not grammar.is_unfinished(said)),
         )[:count]
 
-    def _completed(self, cascade: DecodingCascade, additions: Additions, known: Iterable[str]) -> Additions:
+    def _completed(self, cascade: DecodingCascade, additions: Additions, known: Symbols | None) -> Additions:
         """The additions, with phones for every word that is neither in the lexicon nor `known`."""
-        completed, lacking = cascade.completed(additions, set(map(fold, known)))
+        completed, lacking = cascade.completed(
+            additions, labels_of(known, additions.words()) if known else ()
+        )
         if lacking:
             where = placed(lacking, filter(None, [self.options.words]), self.options.encoding)
             raise DecoderError(

@@ -111,6 +111,13 @@ class Recognizer:
         additions = additions_of(words or {}, boosts or {}, self._engine.pipeline.cascade.phones)
         return type(self)(self._engine.with_additions(additions))
 
+    def with_grammar(self, grammar: StrPath | Sequence[str] | Machine) -> "Recognizer":
+        """A recognizer of the same model whose M is this grammar: a file, a list of phrases, or an acceptor.
+
+        It is ready much sooner than one that is loaded, and a stream can `switch` to it.
+        """
+        return type(self)(self._engine.with_grammar(grammar))
+
     @property
     def settings(self) -> Settings:
         """The settings in use, after the model's, the preset's and yours are merged."""

@@ -1,16 +1,24 @@
 """Recognition of live audio: chunks of samples in, phrases out."""
 
-from collections.abc import Iterable
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from decoder._base.blas import one_blas_thread
 from decoder.errors import OptionError
+from decoder.frontend.reader import AudioReader
 from decoder.recognition.engine import Engine, Wanted
+from decoder.recognition.first_guess import FirstGuess
 from decoder.recognition.steady import MARGIN
 from decoder.recognition.transcript import Transcript
 from decoder.sources.source import Endpoints
+
+if TYPE_CHECKING:
+    from decoder.recognition.recognizer import Recognizer
 
 
 class _Unstated(float):
@@ -22,13 +30,14 @@ PAUSE = _Unstated(Endpoints().pause)
 
 _SHORT_PAUSE = 0.1
 _OVERLAP = 0.5  # At most so much of a pause is searched again, in case the next word has begun.
-_WORDS_ONLY = Wanted(confidence=False, rescored=False)
+_AT_ONCE = 2.0  # Seconds of a long chunk that are scored before they are searched.
+_SURELY_SPEECH = 0.25  # Seconds of words.
 
 
 class Stream:
     """Recognizes live audio as it arrives. Get one from `Recognizer.stream`.
 
-    Results depend on the samples alone, not on how they are chunked. Times count from the stream's first
+    Phrases depend on the samples alone, not on how they are chunked. Times count from the stream's first
     sample. A stream is for one thread at a time.
 
     >>> from decoder import Recognizer
@@ -46,31 +55,77 @@ class Stream:
         if not pause >= _SHORT_PAUSE:
             raise OptionError(f"the pause must be at least {_SHORT_PAUSE} seconds, not {pause}")
         self._engine, self._endpoints, self._wanted = engine, engine.endpoints, wanted
+        self._next_engine = engine  # That of the next phrase.
         self._pause = max(self._endpoints.pause, _SHORT_PAUSE) if isinstance(pause, _Unstated) else pause
         self._frame = engine.scorer.hop / engine.scorer.sample_rate
         self._convert, self._scorer = engine.reader.converter(sample_rate), engine.scorer.start()
         self._rejections, self._finished = rejections, False
-        self._recent: list[np.ndarray] = []  # The latest frames' costs.
+        is_audio = isinstance(engine.reader, AudioReader)
+        self._first_guess = FirstGuess(engine.reader.audio_rate) if is_audio else None
+        self._recent: deque[np.ndarray] = deque(maxlen=round(_OVERLAP / self._frame) + 1)  # Frames' costs.
         self._samples: list[np.ndarray] = []  # All but the first `_dropped`, if the engine needs them.
         self._dropped = 0
         self._start = 0  # The frame at which the phrase began.
         self._begin(0)
 
-    @one_blas_thread
     def feed(self, chunk: np.ndarray | bytes) -> list[Transcript]:
         """Take the next samples, and return the phrases that ended in them.
 
         A chunk is an array shaped (time,) or (time, channels), or bytes of mono little-endian 16-bit PCM.
         """
-        self._check_open()
-        if chunk is None:
-            raise OptionError("give the next samples; `finish` ends the stream")
-        return self._search_through(self._scorer.feed(self._kept(self._convert(chunk))))
+        return Stream.feed_all({self: chunk})[self]
+
+    @staticmethod
+    @one_blas_thread
+    def feed_all(chunks: "Mapping[Stream, np.ndarray | bytes]") -> "dict[Stream, list[Transcript]]":
+        """Feed each stream its chunk, and return each one's phrases. If a chunk is refused, none is taken.
+
+        The streams of one recognizer share their network's matrix products, which makes each much cheaper.
+        Their results are exactly those of `feed`.
+        """
+        for stream, chunk in chunks.items():
+            stream._check_open()
+            if chunk is None:
+                raise OptionError("give the next samples; `finish` ends the stream")
+            if len(chunks) > 1 and not isinstance(chunk, bytes):
+                stream._engine.reader.converter(None)(chunk)
+        left = {stream: stream._convert(chunk) for stream, chunk in chunks.items()}
+        phrases: dict[Stream, list[Transcript]] = {stream: [] for stream in chunks}
+        while left:
+            sizes = {stream: math.ceil(_AT_ONCE * stream._engine.scorer.sample_rate) for stream in left}
+            for stream, blocks in _scored({stream: left[stream][:size] for stream, size in sizes.items()}):
+                phrases[stream] += stream._search_through(blocks)
+            left = {stream: left[stream][size:] for stream, size in sizes.items() if len(left[stream]) > size}
+        return phrases
 
     def partial(self) -> Transcript:
         """The best guess at the phrase that has not ended yet. Its words may still change."""
         self._check_open()
-        return replace(self._believed(self._transcript(_WORDS_ONLY)), partial=True)
+        guess = self._best()
+        if guess.words and (guess.rejected or not self._is_speech):
+            guess = self._believed(guess)
+            self._is_speech = (
+                bool(guess.words) and guess.words[-1].end - guess.words[0].start > _SURELY_SPEECH
+            )
+        if guess.words:
+            self._first_guess = None
+        elif self._first_guess:
+            guess = self._first_guess.guess(self._engine, guess.end) or guess
+        return replace(guess, partial=True)
+
+    def switch(self, recognizer: "Recognizer") -> None:
+        """Go on with the grammar or words of a recognizer that `with_grammar` or `with_words` made of ours.
+
+        A phrase that has words already ends as it began.
+        """
+        self._check_open()
+        if recognizer._engine.scorer is not self._engine.scorer:
+            raise OptionError("a stream keeps its model; make the recognizer by with_grammar or with_words")
+        self._next_engine = recognizer._engine
+        if not self._best().words:
+            overlap = min(len(self._recent), self._search.num_frames)
+            self._start += self._search.num_frames - overlap
+            self._begin(overlap)
 
     @one_blas_thread
     def finish(self) -> list[Transcript]:
@@ -80,7 +135,7 @@ class Stream:
         phrases = self._search_through(
             [*self._scorer.feed(self._kept(self._convert(None))), *self._scorer.finish()]
         )
-        last = self._reported(self._transcript(self._wanted))
+        last = self._reported(self._transcript())
         return [*phrases, last] if last else phrases
 
     def _check_open(self) -> None:
@@ -89,23 +144,28 @@ class Stream:
 
     def _begin(self, overlap: int) -> None:
         """Start a phrase with the last `overlap` frames."""
-        self._search = self._engine.pipeline.start(alternatives=self._engine.needs_lattice(self._wanted))
+        self._engine = engine = self._next_engine
+        self._search = engine.pipeline.start(alternatives=engine.needs_lattice(self._wanted), small=True)
         if overlap:
-            self._search.advance(np.array(self._recent[-overlap:]))
+            self._search.advance(np.array(list(self._recent)[-overlap:]))
         self._next_look = min(self._pause, self._endpoints.long_phrase)
+        self._guess: Transcript | None = None
+        self._is_speech: bool = False  # Whether guesses need no longer be told from tones and noise.
 
     def _search_through(self, blocks: Iterable[np.ndarray]) -> list[Transcript]:
         phrases = []
         for costs in blocks:
             self._search.advance(costs)
-            self._recent = [*self._recent, *costs][-round(_OVERLAP / self._frame) - 1 :]
+            self._recent.extend(costs)
+            self._guess = None
             if self._search.num_frames * self._frame >= self._next_look and (phrase := self._endpoint()):
                 phrases.append(phrase)
+                self._first_guess = None
         return phrases
 
     def _endpoint(self) -> Transcript | None:
         """End the phrase if its best path ends in a long enough pause; else note when it next could."""
-        best = self._transcript(_WORDS_ONLY)
+        best = self._best()
         quiet = best.end - (best.words[-1].end if best.words else best.start)
         _, unfinished_pause, idle, long_phrase = self._endpoints
         needed = max(self._pause, unfinished_pause) if best.partial else self._pause
@@ -115,7 +175,7 @@ class Stream:
             self._next_look = best.duration + min(wait, 1.0)
             return None
         is_worth_a_lattice = best.words and not best.rejected and self._engine.needs_lattice(self._wanted)
-        phrase = self._transcript(self._wanted) if is_worth_a_lattice else best
+        phrase = self._transcript() if is_worth_a_lattice else best
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
         overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
         length = self._search.num_frames - overlap
@@ -132,6 +192,8 @@ class Stream:
     def _kept(self, samples: np.ndarray) -> np.ndarray:
         if self._engine.settings.ignore_steady:
             self._samples.append(samples.copy())
+        if self._first_guess:
+            self._first_guess.hear(samples)
         return samples
 
     def _believed(self, phrase: Transcript) -> Transcript:
@@ -145,8 +207,26 @@ class Stream:
         self._samples, self._dropped = [whole[first - self._dropped :]], first
         return self._engine.believed(phrase, self._samples[0][: last - first], first / rate)
 
-    def _transcript(self, wanted: Wanted) -> Transcript:
-        engine, start = self._engine, round(self._start * self._frame, 6)
+    def _best(self) -> Transcript:
+        if self._guess is None:
+            self._guess = self._engine.guess(self._search, **self._span())
+        return self._guess
+
+    def _transcript(self) -> Transcript:
+        engine, wanted = self._engine, self._wanted
         decoded = engine.pipeline.finish(self._search, alternatives=engine.needs_lattice(wanted))
-        duration = round(self._search.num_frames * self._frame, 6)
-        return engine.transcript(decoded, wanted, start=start, duration=duration)
+        return engine.transcript(decoded, wanted, **self._span())
+
+    def _span(self) -> dict[str, float]:
+        frames = {"start": self._start, "duration": self._search.num_frames}
+        return {name: round(count * self._frame, 6) for name, count in frames.items()}
+
+
+def _scored(samples: Mapping[Stream, np.ndarray]) -> Iterator[tuple[Stream, list[np.ndarray]]]:
+    """Each stream with the blocks of costs that its samples complete. Those with one scorer go together."""
+    groups = defaultdict(list)
+    for stream in samples:
+        groups[stream._engine.scorer].append(stream)
+    for scorer, streams in groups.items():
+        kept = [stream._kept(samples[stream]) for stream in streams]
+        yield from zip(streams, scorer.feed_all([stream._scorer for stream in streams], kept), strict=True)

@@ -32,6 +32,7 @@ from decoder.search.frontier import (
     scatter,
 )
 from decoder.search.graph import MARK_BITS, Graph
+from decoder.search.guess import Guess, best_guess
 from decoder.search.paths import Axis, Paths, final_tokens
 from decoder.search.trace import prune_trace
 
@@ -75,14 +76,18 @@ class _Lists(NamedTuple):
 class FrameSearch:
     """One utterance's search: made, advanced over any number of frames at a time, and finished.
 
-    The graph's input label i costs a frame's score number i - 1.
+    The graph's input label i costs a frame's score number i - 1. A `small` search starts with little room and
+    so prunes its trace more often, as suits one of many that go on at once.
     """
 
-    def __init__(self, graph: Graph, lazy: Graph, beams: Beams, lm_weight: float) -> None:
+    def __init__(
+        self, graph: Graph, lazy: Graph, beams: Beams, lm_weight: float, small: bool = False
+    ) -> None:
         self._graph, self._lazy, self._lm_weight = graph, lazy, lm_weight
-        self._front = Frontier.empty(beams, num_tokens=1 << 12, num_nodes=1 << 18)
-        self._lists = _Lists.empty(len(self._front.tokens), 1 << 16)
+        self._front = Frontier.empty(beams, num_tokens=1 << 12, num_nodes=1 << (15 if small else 18))
+        self._lists = _Lists.empty(len(self._front.tokens), 1 << (13 if small else 16))
         self._floors: list[np.ndarray] = []
+        self._taken_off = 0.0  # The sum of the floors.
         self._run(np.zeros((1, 1), np.float32), np.zeros(1, np.float32))
 
     @property
@@ -94,6 +99,7 @@ class FrameSearch:
         costs = np.require(costs, np.float32, "CW")
         floors = costs.min(axis=1)  # Taken off, which keeps costs small enough for float32.
         self._floors.append(floors)
+        self._taken_off += sum(floors.tolist())
         self._run(costs, floors)
 
     def finish(self) -> Paths:
@@ -109,6 +115,13 @@ class FrameSearch:
             axis,
             int(tally["work"]),
         )
+
+    def guess(self) -> Guess:
+        """The best of the paths that `finish` gives, found much sooner."""
+        tally = self._front.tally[0]
+        live, position = self._lists.live[: tally["live"]], int(tally["position"])
+        spans, cost, partial = best_guess(self._front.nodes, live, self._graph, self._lazy, position)
+        return Guess(spans, cost + self._taken_off / self._lm_weight, partial or bool(tally["stuck"]))
 
     def _run(self, costs: np.ndarray, floors: np.ndarray) -> None:
         scale = np.float32(1 / self._lm_weight)

@@ -90,6 +90,12 @@ class Pipeline:
         changed.vocabulary = Vocabulary(self.cascade, [stage])
         return changed
 
+    def with_boosted_words(self, boosts: Mapping[str, float]) -> "Pipeline":
+        """With boosts for those of the folded words that a lazily joined M has. Nothing is compiled."""
+        changed = copy.copy(self)
+        changed.stages = [stage.with_boosted_words(boosts) for stage in self.stages]
+        return changed
+
     def machines(self) -> tuple[Machine, ...]:
         """The cascade's machines, with all the words that were added."""
         cascade = self.cascade.with_additions(self._additions) if any(self._additions) else self.cascade
@@ -135,11 +141,12 @@ class Pipeline:
                 log.warning("the %s stage pruned away every complete path; retrying with wider beams", lost)
         return decoded
 
-    def start(self, *, alternatives: bool = True, widening: float = 1.0) -> Search:
+    def start(self, *, alternatives: bool = True, widening: float = 1.0, small: bool = False) -> Search:
         """The first stage's search, to be advanced and then given to `finish`."""
         first = self.stages[0]
         beams = _beams(self._settings(first, alternatives, widening))
-        return Search(FrameSearch(first.graph, first.lazy, beams, self.settings.lm_weight), self._new_view())
+        join = FrameSearch(first.graph, first.lazy, beams, self.settings.lm_weight, small)
+        return Search(join, self._new_view())
 
     def finish(
         self, search: Search, *, alternatives: bool = True, widening: float = 1.0, insists: bool = False

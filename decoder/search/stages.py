@@ -1,7 +1,7 @@
 """The stages of an order, with their graphs compiled or taken from the cache."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,9 @@ from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols
 from decoder.fst.machine import stored_machine, unpack_machine
 from decoder.lattice import Lattice, attribute
-from decoder.lexicon.additions import Additions
+from decoder.lexicon.additions import Additions, labels_of
 from decoder.search.compiler import compile_block
+from decoder.search.grafting import grafted
 from decoder.search.graph import NO_GRAPH, NO_MARK, OPTIONAL_LEVELS, Graph, pack
 from decoder.search.orders import Tree, leaves, written
 
@@ -40,8 +41,8 @@ class SearchStage:
         stored = cached_part(cascade, "open-graph" if lazy else "graph", tree, lambda: self._compile(lazy))
         self.graph = self._whole_graph = Graph.from_arrays(stored.arrays)
         self.symbols = Symbols(store.unpack_strings(stored.arrays["symbols"]))
-        self._is_open: bool = stored.meta["open"]
-        if self._is_open:  # No word uses the open vocabulary yet, so the search may pass it over.
+        self.is_open: bool = stored.meta["open"]
+        if self.is_open:  # No word uses the open vocabulary yet, so the search may pass it over.
             self.graph = self.graph._replace(levels=self.graph.levels[OPTIONAL_LEVELS:])
         self._amendment: Amendment | None = None
         self.note: str | None = stored.meta["note"]
@@ -53,13 +54,25 @@ class SearchStage:
 
     def with_additions(self, additions: Additions) -> "SearchStage | None":
         """This stage with only its lazy machine changed, or None if the graph would have to change."""
-        if not self._is_open:
+        if not self.is_open:
             return None
         changed = copy.copy(self)
         vars(changed).pop("_model", None)
         changed._amendment = amendment = self._cascade.amendment(self.symbols, additions)
         changed.graph, changed.symbols = self._whole_graph, amendment.symbols
-        changed.lazy = pack(amendment.lazy_machine(self.lazy.machine()), np.array(NO_MARK))
+        if (boosts := amendment.boosts_of_known_words()) is None:
+            changed.lazy = pack(amendment.lazy_machine(self.lazy.machine()), np.array(NO_MARK))
+        else:
+            branch = amendment.lazy_machine(Machine.from_arcs([], [], [], [], [], [0.0]))
+            changed.lazy = grafted(self.lazy, pack(branch, np.array(NO_MARK)), boosts)
+        return changed
+
+    def with_boosted_words(self, boosts: Mapping[str, float]) -> "SearchStage":
+        if self.lazy is NO_GRAPH:
+            return self
+        changed, known = copy.copy(self), labels_of(self.symbols, boosts)
+        labelled = {label: boosts[word] for word, labels in known.items() for label in labels}
+        changed.lazy = grafted(self.lazy, None, labelled)
         return changed
 
     def attributed(self, lattice: Lattice) -> Lattice:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -83,6 +83,14 @@ class Scorer(ABC):
     @abstractmethod
     def start(self) -> LiveScorer:
         """Begin a stream."""
+
+    def feed_all(self, streams: Sequence[Any], samples: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
+        """Feed each of this scorer's streams its samples, and return each one's blocks.
+
+        A scorer whose streams can share work overrides this. A stream must still get just the blocks that
+        it would get alone.
+        """
+        return [list(stream.feed(own)) for stream, own in zip(streams, samples, strict=True)]
 
     @property
     def frame_rate(self) -> float:

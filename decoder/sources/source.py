@@ -118,8 +118,8 @@ class HmmSource(Source):
         self, lexicon: DeferredLexicon | None, language: DeferredLanguage | None, settings: Settings
     ) -> DecodingCascade:
         lexicon, language = self._required(lexicon, "lexicon"), self._required(language, "lm")
-        key = digest(lexicon.digest(), language.digest())
-        return HmmCascade(self.hmms, lexicon.read, language.read, settings, key)
+        key = digest(lexicon_key := lexicon.digest(), language.digest())
+        return HmmCascade(self.hmms, lexicon.read, language.read, settings, key, lexicon_key)
 
     def pronouncer(self, lexicon: DeferredLexicon | None, settings: Settings) -> Pronouncer:
         dictionary = Dictionary(self._required(lexicon, "lexicon").read(), self.hmms.phones)

@@ -20,6 +20,7 @@ from decoder.spoken.readings import Reading, either, phrases, restricted, words_
 _GUESSES = 3
 _UNLIKELY = 0.15  # A guess is dropped if its probability is under this share of the best one's.
 _INITIALS = 3  # So few capitals are more often spelled out than said as a word.
+_MOST_REMEMBERED = 20_000  # Guesses. A server is asked for ever new words.
 _MOST_WAYS = 48  # To say one written word as a single entry of a lexicon.
 
 
@@ -71,11 +72,13 @@ class Dictionary:
         """The pronunciations of one word of a reading: the lexicon's, or else the likelier guesses."""
         if found := self.find(word):
             return found
-        if word not in self._guesses:
+        if (guessed := self._guesses.get(word)) is None:
+            if len(self._guesses) > _MOST_REMEMBERED:
+                self._guesses.clear()
             ways = self.guess(word, _GUESSES)
             shares = (way._replace(probability=way.probability / ways[0].probability) for way in ways)
-            self._guesses[word] = [way for way in shares if way.probability >= _UNLIKELY]
-        return self._guesses[word]
+            guessed = self._guesses[word] = [way for way in shares if way.probability >= _UNLIKELY]
+        return guessed
 
     def reading(
         self, word: str, before: str = "", after: str = "", *, guessing: bool = True

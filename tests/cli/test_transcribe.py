@@ -103,6 +103,18 @@ def test_a_pipe_gives_each_phrase_while_it_is_still_open():
     assert process.returncode == 0
 
 
+def test_guesses_come_as_json_lines_before_their_phrase(transcribe):
+    pcm = (32767 * fox.clip(4)).astype("<i2").tobytes()
+    lines = list(
+        map(json.loads, transcribe("-", "--partials", stdin=2 * pcm, binary=True).stdout.splitlines())
+    )
+    assert [line["id"] for line in lines] == sorted(line["id"] for line in lines)
+    for id in ("stdin-0001", "stdin-0002"):
+        *guesses, phrase = (line for line in lines if line["id"] == id)
+        assert len(guesses) > 2 and all(guess["guess"] and guess["partial"] for guess in guesses)
+        assert (phrase["text"], phrase["partial"], "guess" in phrase) == (fox.WORDS, False, False)
+
+
 def test_wav_on_a_pipe_as_subtitles(transcribe):
     done = transcribe("-", "--format", "vtt", stdin=fox.CLIP.read_bytes(), binary=True)
     cue = rb"00:00:00\.\d+ --> 00:00:02\.\d+\nthe quick brown fox\njumps over the lazy dog"

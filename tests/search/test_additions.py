@@ -86,6 +86,19 @@ def test_new_words_and_boosts_cost_what_they_should(pipeline_of, monkeypatch):
     assert sentences(pipeline_of(toy, NEW, BOOSTS), toy) == pytest.approx(boosted, abs=5e-3)
 
 
+def test_boosts_of_single_words_cost_what_they_should(pipeline_of, monkeypatch):
+    toy, boosts = Toy(3, frames=6), {"a": 2.0, "bc": 3.0, "cab": -1.0}
+    truth = with_new_words(toy, monkeypatch)
+    boosted = {words: cost - sum(boosts.get(word, 0) for word in words) for words, cost in truth.items()}
+    assert sentences(pipeline_of(toy, NEW, boosts), toy) == pytest.approx(boosted, abs=5e-3)
+
+
+def test_a_closed_vocabulary_takes_boosts_for_the_words_that_it_has():
+    plain = (toy := Toy(3, frames=6)).pipeline()
+    boosted = {words: cost - 2 * words.count("ab") for words, cost in sentences(plain, toy).items()}
+    assert sentences(plain.with_boosted_words({"ab": 2, "zed": 1}), toy) == pytest.approx(boosted, abs=5e-3)
+
+
 def test_a_boost_of_zero_changes_nothing(pipeline_of):
     toy = Toy(4)
     plain = sentences(toy.pipeline(), toy)

@@ -35,6 +35,20 @@ def test_frames_may_come_in_any_pieces():
         assert np.array_equal(getattr(whole, name), getattr(pieces, name))
 
 
+@pytest.mark.parametrize("order", ["lazy", "integrated"])
+@pytest.mark.parametrize("beam", [1, 8])
+def test_a_guess_is_the_best_path_of_the_lattice(order, beam):
+    toy = Toy(5, frames=150)
+    pipeline = toy.pipeline(order=order, beam=beam, lattice_beam=3)
+    search = pipeline.start(small=True)
+    for piece in np.array_split(toy.scores, 40):
+        search.advance(piece)
+        path, guess = pipeline.finish(search, alternatives=False).last, search.join.guess()
+        spans = zip(path.labels, path.frames[path.sources], path.frames[path.targets], strict=True)
+        assert guess.spans == [span for span in spans if span[0]]
+        assert (guess.cost, guess.partial) == (pytest.approx(path.costs.sum(), abs=1e-2), path.partial)
+
+
 @pytest.mark.parametrize("order", ["lazy", "staged"])
 def test_growing_and_collecting_the_work_space_loses_nothing(order, monkeypatch):
     toy = Toy(6, frames=200)

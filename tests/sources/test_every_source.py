@@ -6,7 +6,7 @@ import pkgutil
 import numpy as np
 import pytest
 
-from decoder import Aligner, OptionError, Recognizer
+from decoder import Aligner, OptionError, Recognizer, Stream
 from decoder.lattice import best_words, read_lattices, write_lattices
 from tests.sources import cases
 
@@ -71,6 +71,20 @@ def test_a_stream_hears_the_same_however_it_is_fed(case, recognizer, heard):
     assert results[0] == results[1]
     assert [word.word for word in results[0]] == 3 * case.text.split()
     np.testing.assert_allclose(starts(results[0]), expected, atol=CLOSE)
+
+
+def test_a_stream_hears_the_same_whatever_is_fed_with_it(case, recognizer, heard):
+    signal = repeated(case, heard, 2)[0]
+    signals = [signal, signal[len(signal) // 3 :], signal[::-1]]
+    streams = [recognizer.stream(case.rate) for _ in signals]
+    found = {stream: [] for stream in streams}
+    for chunks in zip(*(np.array_split(own, 9) for own in signals), strict=True):
+        for stream, phrases in Stream.feed_all(dict(zip(streams, chunks, strict=True))).items():
+            found[stream] += phrases
+            stream.partial()
+    for stream, own in zip(streams[:2], signals, strict=False):
+        alone = recognizer.stream(case.rate)
+        assert found[stream] + stream.finish() == alone.feed(own) + alone.finish() != []
 
 
 def test_long_input_loses_no_word_and_does_not_drift(case, recognizer, heard):

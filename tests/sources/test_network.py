@@ -5,7 +5,8 @@ import pytest
 
 from decoder._base import store
 from decoder.errors import InputError
-from decoder.sources.network import Builder, Network, Run, operations
+from decoder.sources.network import Builder, LiveRun, Network, Run, feed_runs, operations
+from decoder.sources.network.products import Panels
 
 
 def random_network(rng, frames, step):
@@ -52,6 +53,50 @@ def test_a_network_computes_its_definition_however_the_frames_arrive(seed):
     expected = [at(t) for t in range(0, len(frames), step)]
     np.testing.assert_allclose(np.concatenate(list(Run(network).blocks(frames))), expected, atol=1e-3)
     np.testing.assert_allclose(in_pieces(network, frames, rng), expected, atol=1e-3)
+
+
+def together(network, recordings, size):
+    """Each recording's outputs, when each starts a block after the one before and all share their blocks."""
+    runs, found = [LiveRun(network) for _ in recordings], [[] for _ in recordings]
+    for turn in range(len(recordings) + max(map(len, recordings))):
+        due = {n: own[(turn - n) * size :][:size] for n, own in enumerate(recordings) if turn >= n}
+        due = {n: frames for n, frames in due.items() if len(frames)}
+        for n, outputs in zip(due, feed_runs([runs[n] for n in due], list(due.values())), strict=True):
+            found[n].append(outputs)
+    lasts = feed_runs(runs, [own[:0] for own in recordings], last=True)
+    return [np.concatenate([*own, last]) for own, last in zip(found, lasts, strict=True)]
+
+
+def check_sharing(network, recordings, size):
+    for frames, found in zip(recordings, together(network, recordings, size), strict=True):
+        np.testing.assert_array_equal(found, together(network, [frames], size)[0])
+        np.testing.assert_allclose(found, Run(network).feed(frames, last=True), atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_streams_that_share_a_network_get_to_the_last_bit_what_they_get_alone(seed):
+    rng = np.random.default_rng(seed)
+    recordings = [rng.normal(size=(length, 3)) for length in (60, 2, 47, 60, 31)]
+    network, _ = random_network(rng, recordings[0], step := int(rng.integers(1, 5)))
+    check_sharing(network, recordings, int(rng.choice([2 * step, 7])))
+
+
+def test_streams_share_a_recurrence_too():
+    rng, net = np.random.default_rng(0), Builder(3)
+    state = net.declare(2)
+    past = net.optional(net.splice(state, [-3]))
+    net.define(state, net.apply("tanh", net.affine(net.input + past, rng.normal(size=(2, 5)))))
+    check_sharing(net.build(state, 3), list(rng.normal(size=(4, 50, 3))), 6)
+
+
+@pytest.mark.parametrize(("depth", "width"), [(1, 1), (257, 40), (768, 96), (160, 930)])
+def test_a_rows_product_is_right_and_does_not_depend_on_the_other_rows(depth, width):
+    rng = np.random.default_rng(0)
+    rows, weights = rng.normal(size=(37, depth)).astype("f4"), rng.normal(size=(depth, width)).astype("f4")
+    whole = rows @ (panels := Panels(weights))
+    np.testing.assert_allclose(whole, rows.astype(float) @ weights, atol=1e-3)
+    for count in range(18):
+        np.testing.assert_array_equal(rows[3 : 3 + count] @ panels, whole[3 : 3 + count])
 
 
 @pytest.mark.parametrize(("delay", "step"), [(1, 1), (1, 3), (3, 3), (6, 3), (2, 3)])

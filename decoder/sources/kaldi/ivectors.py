@@ -4,6 +4,7 @@ Frames are shared out among the Gaussians of a background model. The i-vector is
 those Gaussians' means within a learned subspace (Dehak and others, 2011; Peddinti and others, 2015).
 """
 
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from decoder._base import store
 from decoder._base.cache import cached, code_digest, digest, file_digest
+from decoder._base.jit import vectorized
 from decoder.errors import InputError
 from decoder.sources.kaldi.gaussians import Gaussians, read_mixture
 from decoder.sources.kaldi.normalization import Normalization, Window, read_normalization
@@ -79,9 +81,6 @@ class Estimate:
         # Rows of projected features and their posteriors. Those to be taken out have negative posteriors.
         size = extractor.projection.width + len(extractor.quadratic)
         self._unjudged = self._silent = np.zeros((0, size), np.float32)
-        rows, columns = np.tril_indices(extractor.width)
-        self._unfolded = np.empty((extractor.width, extractor.width), int)
-        self._unfolded[rows, columns] = self._unfolded[columns, rows] = np.arange(len(rows))
 
     def feed(self, features: np.ndarray, *, last: bool = False) -> np.ndarray:
         """The i-vector of each further frame whose period is complete."""
@@ -114,20 +113,44 @@ class Estimate:
     def _updated(self, rows: np.ndarray) -> np.ndarray:
         extractor = self._extractor
         frames, posteriors = np.hsplit(rows, [extractor.projection.width])
-        counts = posteriors.sum(axis=0)
         used = np.flatnonzero(posteriors.any(axis=0))
-        self._linear += (posteriors[:, used].T @ frames).ravel() @ extractor.linear[used].reshape(
-            -1, extractor.width
-        )
-        self._quadratic += counts[used] @ extractor.quadratic[used]
+        shares = posteriors[:, used]
+        counts = shares.sum(axis=0)
+        self._linear += _weighted_sum(extractor.linear, used, shares.T @ frames)
+        self._quadratic += _weighted_sum(extractor.quadratic[:, None], used, counts.reshape(-1, 1))
         self._count += counts.sum()
         # Past the most frames that training saw, the prior grows with the data.
         most = extractor.options["max-count"]
         prior = max(1, self._count / most) if most else 1
-        precision = self._quadratic[self._unfolded]
+        precision = self._quadratic.take(_unfolded(extractor.width))
         shifted = self._linear - extractor.offset * precision[0]
         precision.flat[:: extractor.width + 1] += prior
         return np.linalg.solve(precision, shifted)
+
+
+@cache
+def _unfolded(width: int) -> np.ndarray:
+    """For each cell of a symmetric matrix, its place in the lower triangle."""
+    rows, columns = np.tril_indices(width)
+    places = np.empty((width, width), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return places
+
+
+def _weighted_sum(tables: np.ndarray, used: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The sum of `weights[n] @ tables[used[n]]`, without the copy of those tables that numpy would make."""
+    total = np.zeros(tables.shape[2], np.float32)
+    _add_rows(tables, used, weights, total)
+    return total
+
+
+@vectorized
+def _add_rows(tables: np.ndarray, used: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None:
+    for place in range(len(used)):
+        for number in range(tables.shape[1]):
+            row, weight = tables[used[place], number], weights[place, number]
+            for column in range(len(total)):
+                total[column] += weight * row[column]
 
 
 def read_extractor(folder: Path, width: int, configuration: Path | None = None) -> Extractor:

@@ -41,7 +41,9 @@ class Window:
     """Online normalization of one recording."""
 
     def __init__(self, normalization: Normalization, width: int) -> None:
-        self._normalization, self._past = normalization, np.zeros((0, width))
+        self._normalization, self._count = normalization, 0
+        self._past = np.zeros((0, width), np.float32)  # The frames in the window.
+        self._sums = np.zeros((2, width))  # Of those frames, and of their squares.
 
     def feed(self, features: np.ndarray, *, together: bool = False) -> np.ndarray:
         """Normalize the next frames. With `together`, all of them are normalized as the last of them is."""
@@ -49,17 +51,25 @@ class Window:
         if not how.means or not len(features):
             return features
         frames = np.concatenate([self._past, features])
-        sums = np.zeros((len(frames) + 1, 2, frames.shape[1] + 1))
-        sums[1:, 0, :-1], sums[1:, 0, -1], sums[1:, 1, :-1] = frames, 1, frames**2
-        np.cumsum(sums, axis=0, out=sums)
-        ends = np.arange(len(frames) - 1 if together else len(self._past), len(frames)) + 1
-        statistics = sums[ends] - sums[np.maximum(ends - how.window, 0)]
+        changes = _with_squares(features)
+        if len(leaving := frames[: -how.window]):
+            changes[-len(leaving) :] -= _with_squares(leaving)
+        sums = self._sums + np.cumsum(changes, axis=0)
+        ends = self._count + 1 + np.arange(len(features))
+        self._past, self._sums, self._count = frames[-how.window :], sums[-1], ends[-1]
+        sums, ends = (sums[-1:], ends[-1:]) if together else (sums, ends)
+        counts = np.minimum(ends, how.window)[:, None, None]
         if how.prior is not None:
-            shares = np.clip(how.window - ends, 0, how.prior_frames) / how.prior[0, -1]
-            statistics += shares[:, None, None] * how.prior
-        self._past = frames[-how.window :]
-        mean, square = (statistics[:, row, :-1] / statistics[:, 0, -1:] for row in (0, 1))
+            borrowed = np.minimum(how.window - counts, how.prior_frames)
+            sums, counts = sums + borrowed / how.prior[0, -1] * how.prior[:, :-1], counts + borrowed
+        mean, square = (sums / counts).swapaxes(0, 1)
         return how.applied(features, mean, np.sqrt(np.maximum(square - mean**2, 0)))
+
+
+def _with_squares(frames: np.ndarray) -> np.ndarray:
+    both = frames[:, None].repeat(2, axis=1).astype(np.float64)
+    both[:, 1] **= 2
+    return both
 
 
 def read_normalization(options: Path | None, prior: Path | None, width: int) -> Normalization:

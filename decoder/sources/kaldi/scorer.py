@@ -2,9 +2,9 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from decoder.sources.kaldi.features import Framer, FrontEnd
 from decoder.sources.kaldi.gaussians import Gaussians
 from decoder.sources.kaldi.ivectors import PERIOD, Estimate, Extractor
 from decoder.sources.kaldi.normalization import Normalization, Window
-from decoder.sources.network import Network, Run
+from decoder.sources.network import LiveRun, Network, Run, feed_runs
 from decoder.sources.scorer import FirstPass, Profile, Scorer
 
 _FIRST_FRAMES = 300  # A stream waits for these, if it has no other way to know the mean.
@@ -68,7 +68,7 @@ class KaldiScorer(Scorer):
         return self.scoring()(features, self._normalized(features), last=True)
 
     def start(self) -> "_Live":
-        return _Live(self)
+        return _Live(self, self.scoring())
 
     def profile(self, pieces: Sequence[np.ndarray], first_pass: FirstPass) -> Profile:
         return self._moments([self.front_end.features(samples) for samples in pieces])
@@ -98,34 +98,43 @@ class KaldiScorer(Scorer):
         )
 
 
-class _Live:
-    """Samples go through in blocks of one size however they arrive, so no rounding depends on that."""
+class _Blocks:
+    """A stream's features. Blocks have one size however the samples arrive, so no rounding depends on it."""
 
     def __init__(self, scorer: KaldiScorer) -> None:
-        front_end, self._scoring = scorer.front_end, scorer.scoring()
+        front_end = scorer.front_end
         self._framer, self._window = Framer(front_end), Window(scorer.normalization, front_end.width)
         self._samples, self._block = np.zeros(0, np.float32), scorer.frames_in_block * front_end.hop
         self._is_first = scorer.normalization.by_speaker
         # The first block also fills the first frame, and the context that an i-vector's projection needs.
         self._next = max(self._block, _FIRST_FRAMES * front_end.hop * self._is_first) + 6 * front_end.hop
 
-    def feed(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+    def feed(self, samples: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each block that these samples complete, as it was computed and as it was normalized."""
         self._samples = np.concatenate([self._samples, samples])
-        while len(self._samples) >= self._next:
-            block, self._samples, self._next = (
-                self._samples[: self._next],
-                self._samples[self._next :],
-                self._block,
-            )
-            yield from self._scored(block, last=False)
+        while len(self._samples) >= (size := self._next):
+            block, self._samples, self._next = self._samples[:size], self._samples[size:], self._block
+            yield self._features(block, last=False)
 
-    def finish(self) -> Iterator[np.ndarray]:
-        return self._scored(self._samples, last=True)
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._features(self._samples, last=True)
 
-    def _scored(self, samples: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+    def _features(self, samples: np.ndarray, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         features = self._framer.feed(samples, last=last)
         normalized, self._is_first = self._window.feed(features, together=self._is_first), False
-        return self._scoring(features, normalized, last=last)
+        return features, normalized
+
+
+class _Live:
+    def __init__(self, scorer: KaldiScorer, scoring: Scoring) -> None:
+        self.blocks, self.scoring = _Blocks(scorer), scoring
+
+    def feed(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        for block in self.blocks.feed(samples):
+            yield from self.scoring(*block, last=False)
+
+    def finish(self) -> Iterator[np.ndarray]:
+        return self.scoring(*self.blocks.finish(), last=True)
 
 
 class NetworkScorer(KaldiScorer):
@@ -143,26 +152,60 @@ class NetworkScorer(KaldiScorer):
         self._network, self._extractor, self._is_speech = network, extractor, is_speech
 
     def scoring(self) -> Scoring:
-        run = Run(self._network)
-        if self._extractor is None:
-            return lambda plain, normalized, *, last: run.blocks(normalized, last=last)
-        estimate, waiting = Estimate(self._extractor), np.zeros((0, self.front_end.width), np.float32)
+        return _Hearing(self, Run(self._network))
 
-        def score(plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
-            nonlocal waiting
-            # The network's own outputs tell the i-vector which frames were silent. That matters most while
-            # there are few, so a whole piece is taken in parts that start short, and grow to what BLAS likes.
-            waiting, start = np.concatenate([waiting, normalized]), 0
-            while start < len(plain) or not start:
-                end = start + min(max(start, _SHORTEST_PART), _LONGEST_PART)
-                is_last = last and end >= len(plain)
-                ivectors, start = estimate.feed(plain[start:end], last=is_last), end
-                ready, waiting = np.split(waiting, [len(ivectors)])
-                for costs in run.blocks(np.hstack([ready, ivectors]), last=is_last):
-                    estimate.judge(~self._is_speech[costs.argmin(axis=1)].repeat(self._network.step))
-                    yield costs
+    def start(self) -> _Live:
+        return _Live(self, _Hearing(self, LiveRun(self._network)))
 
-        return score
+    def feed_all(self, streams: Sequence[Any], samples: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
+        def inputs(stream: Any, own: np.ndarray) -> Iterator[np.ndarray]:
+            for block in stream.blocks.feed(own):
+                yield from (frames for frames, _ in stream.scoring.inputs(*block, last=False))
+
+        coming = {stream: inputs(stream, own) for stream, own in zip(streams, samples, strict=True)}
+        blocks: dict[Any, list[np.ndarray]] = {stream: [] for stream in streams}
+        while due := {s: frames for s, own in coming.items() if (frames := next(own, None)) is not None}:
+            outputs = feed_runs([stream.scoring.run for stream in due], list(due.values()))
+            for stream, costs in zip(due, outputs, strict=True):
+                blocks[stream] += stream.scoring.judged([costs])
+        return list(blocks.values())
+
+
+class _Hearing:
+    """A network's `Scoring` of one recording, with its i-vector if the network reads one."""
+
+    def __init__(self, scorer: NetworkScorer, run: Run | LiveRun) -> None:
+        self.run, self._is_speech, self._step = run, scorer._is_speech, scorer._network.step
+        self._estimate = None if scorer._extractor is None else Estimate(scorer._extractor)
+        self._waiting = np.zeros((0, scorer.front_end.width), np.float32)
+
+    def __call__(self, plain: np.ndarray, normalized: np.ndarray, *, last: bool) -> Iterator[np.ndarray]:
+        for frames, is_last in self.inputs(plain, normalized, last=last):
+            yield from self.judged(self.run.blocks(frames, last=is_last))
+
+    def inputs(
+        self, plain: np.ndarray, normalized: np.ndarray, *, last: bool
+    ) -> Iterator[tuple[np.ndarray, bool]]:
+        """The network's input in parts, and whether each is the last. Each is `judged` before the next."""
+        if self._estimate is None:
+            yield normalized, last
+            return
+        # The network's own outputs tell the i-vector which frames were silent. That matters most while
+        # there are few, so a whole piece is taken in parts that start short, and grow to what BLAS likes.
+        self._waiting, start = np.concatenate([self._waiting, normalized]), 0
+        while start < len(plain) or not start:
+            end = start + min(max(start, _SHORTEST_PART), _LONGEST_PART)
+            is_last = last and end >= len(plain)
+            ivectors, start = self._estimate.feed(plain[start:end], last=is_last), end
+            ready, self._waiting = self._waiting[: len(ivectors)], self._waiting[len(ivectors) :]
+            yield np.concatenate([ready, ivectors], axis=1), is_last
+
+    def judged(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The blocks that have costs, once the i-vector has been told which of their frames are silent."""
+        for costs in filter(len, blocks):
+            if self._estimate is not None:
+                self._estimate.judge(~self._is_speech[costs.argmin(axis=1)].repeat(self._step))
+            yield costs
 
 
 class Mixtures(NamedTuple):

@@ -1,6 +1,7 @@
 """A network that is ready to run, and its stored form."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,29 @@ class Network:
     @property
     def parameter_count(self) -> int:
         return sum(array.size for layer in self.layers for array in layer.parameters.values())
+
+    @cached_property
+    def first_rows(self) -> tuple[np.ndarray, ...]:
+        """For each lane, the zeros that are read before its first row."""
+        lanes = self.schedule.lanes
+        counts = [0] * len(lanes)
+        for lane in lanes:
+            for source, ahead in lane.reads:
+                counts[source] = max(counts[source], lanes[source].first - lane.first - ahead)
+        widths = [self.layers[lane.layer].width for lane in lanes]
+        return tuple(np.zeros(shape, np.float32) for shape in zip(counts, widths, strict=True))
+
+    @cached_property
+    def live_layers(self) -> tuple[Layer, ...]:
+        """The layers with their matrices as `Panels`, for streams."""
+        from decoder.sources.network.products import Panels
+
+        return tuple(
+            layer._replace(parameters={**layer.parameters, "weights": Panels(layer.parameters["weights"])})  # type: ignore[dict-item]
+            if "weights" in layer.parameters
+            else layer
+            for layer in self.layers
+        )
 
     def stored(self) -> store.Stored:
         """The network for `store.save`. A caller may add meta and arrays under names of its own."""

@@ -16,17 +16,12 @@ class Run:
     """One recording's way through a network. The outputs do not depend on how the frames are divided."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._lanes = network, network.schedule.lanes
+        self._network, self._layers, self._lanes = network, network.layers, network.schedule.lanes
         self._frames = np.zeros((0, network.input_width), np.float32)
         self._received = self._given = 0
+        self._streams = 1  # With more, they lie side by side in `_frames`, and row after row in the lanes.
         # A lane holds its latest rows, which end before row `_ends[lane]`. At first they are zeros.
-        self._ends = [lane.first for lane in self._lanes]
-        zeros = [0] * len(self._lanes)
-        for lane in self._lanes:
-            for source, ahead in lane.reads:
-                zeros[source] = max(zeros[source], self._ends[source] - lane.first - ahead)
-        widths = [network.layers[lane.layer].width for lane in self._lanes]
-        self._rows = [np.zeros(shape, np.float32) for shape in zip(zeros, widths, strict=True)]
+        self._ends, self._rows = [lane.first for lane in self._lanes], list(network.first_rows)
 
     def feed(self, frames: np.ndarray, *, last: bool = False) -> np.ndarray:
         """Take more (frames, input_width), and return the outputs whose right context is now complete."""
@@ -62,8 +57,8 @@ class Run:
             if group is groups[-1]:
                 result = self._read(len(self._lanes) - 1, self._given, outputs)
             for number, keep in group.spent:
-                rows = self._rows[number]
-                self._rows[number] = rows[max(0, len(rows) - self._ends[number] + outputs + keep) :].copy()
+                rows, kept = self._rows[number], (self._ends[number] - outputs - keep) * self._streams
+                self._rows[number] = rows[max(0, len(rows) - kept) :].copy()
         self._given = outputs
         return result
 
@@ -75,23 +70,24 @@ class Run:
     def _loop(self, group: Group, outputs: int) -> None:
         wanted = {n: range(self._ends[n], outputs + self._lanes[n].lead) for n in group.lanes}
         for number, rows in wanted.items():
-            self._rows[number] = np.pad(self._rows[number], ((0, len(rows)), (0, 0)))
+            self._rows[number] = np.pad(self._rows[number], ((0, len(rows) * self._streams), (0, 0)))
             self._ends[number] += len(rows)
         for row in range(min(r.start for r in wanted.values()), max(r.stop for r in wanted.values())):
             for number, rows in wanted.items():
                 if row in rows:
-                    self._rows[number][row - rows.stop] = self._compute(number, row, row + 1)[0]
+                    self._read(number, row, row + 1)[:] = self._compute(number, row, row + 1)
 
     def _compute(self, number: int, start: int, end: int) -> np.ndarray:
         lane = self._lanes[number]
         if lane.layer == 0:
             times = np.arange(start, end) * self._network.step + lane.phase
-            return self._frames.take(times - (self._received - len(self._frames)), axis=0, mode="clip")
-        layer = self._network.layers[lane.layer]
+            frames = self._frames.take(times - (self._received - len(self._frames)), axis=0, mode="clip")
+            return frames.reshape(-1, self._network.input_width)
+        layer = self._layers[lane.layer]
         inputs = [self._read(source, start + ahead, end + ahead) for source, ahead in lane.reads]
         return OPERATIONS[layer.operation](inputs, **layer.parameters)
 
     def _read(self, number: int, start: int, end: int) -> np.ndarray:
-        rows = self._rows[number]
-        shift = len(rows) - self._ends[number]
-        return rows[start + shift : end + shift]
+        rows, streams = self._rows[number], self._streams
+        shift = len(rows) - self._ends[number] * streams
+        return rows[start * streams + shift : end * streams + shift]

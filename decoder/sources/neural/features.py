@@ -4,6 +4,8 @@ The mean is weighted towards loud frames, so it describes the voice and the chan
 are, and digital silence adds nothing to it. No value depends on the level of the recording.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from decoder._base.jit import tight
@@ -58,6 +60,13 @@ class Normalizer:
 
     def __call__(self, energies: np.ndarray) -> np.ndarray:
         """(frames, bands) float32 features."""
+        return self.together([self], energies)
+
+    def together(self, normalizers: Sequence["Normalizer"], energies: np.ndarray) -> np.ndarray:
+        """The features of equally many frames for each of the normalizers, one after another.
+
+        Only one that is alone may be given its first energies.
+        """
         energies = energies.astype(np.float32)
         roots = np.sqrt(np.sqrt(energies))
         weights = roots.mean(axis=1, keepdims=True) ** 1.5
@@ -66,7 +75,10 @@ class Normalizer:
             totals = totals.sum(axis=0, keepdims=True)
             self._totals = totals[0].copy()
         else:
-            _accumulate(totals, self._totals, 1 - 1 / _MEMORY)
+            count = len(totals) // len(normalizers)
+            for number, each in enumerate(normalizers):
+                assert each._totals is not None
+                _accumulate(totals[number * count : (number + 1) * count], each._totals, 1 - 1 / _MEMORY)
         weight, squares = totals[:, -2:-1], totals[:, -1:]
         means = self._steadied(totals[:, :-2] / (weight + _TINY), weight**2 / (squares + _TINY**2))
         floor = _FLOOR * np.square(np.square(means.mean(axis=1, keepdims=True))) + _TINY
@@ -74,7 +86,8 @@ class Normalizer:
 
     def _steadied(self, means: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """Draw the mean of few loud `frames` towards usual speech, lest it erase a lone vowel."""
-        few = frames[:, 0] < _ENOUGH_FRAMES
+        if not (few := frames[:, 0] < _ENOUGH_FRAMES).any():
+            return means.astype(np.float32)
         decibels = 40 * np.log10(means[few] + _TINY) - self._usual
         unusual = np.clip(decibels - np.median(decibels, axis=1, keepdims=True), -_MOST_DRAWN, _MOST_DRAWN)
         means[few] *= 10 ** ((frames[few] / _ENOUGH_FRAMES - 1) * unusual / 40)
