@@ -4,7 +4,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from decoder.recognition.steady import MARGIN
 from decoder.recognition.transcript import Transcript
 from decoder.sources.source import Endpoints
 
-if TYPE_CHECKING:
-    from decoder.recognition.recognizer import Recognizer
+
+class _Recognizer(Protocol):
+    _engine: Engine
 
 
 class _Unstated(float):
@@ -65,6 +66,7 @@ class Stream:
         self._recent: deque[np.ndarray] = deque(maxlen=round(_OVERLAP / self._frame) + 1)  # Frames' costs.
         self._samples: list[np.ndarray] = []  # All but the first `_dropped`, if the engine needs them.
         self._dropped = 0
+        self._is_speech = False  # Whether guesses need no longer be told from tones and noise.
         self._start = 0  # The frame at which the phrase began.
         self._begin(0)
 
@@ -113,7 +115,7 @@ class Stream:
             guess = self._first_guess.guess(self._engine, guess.end) or guess
         return replace(guess, partial=True)
 
-    def switch(self, recognizer: "Recognizer") -> None:
+    def switch(self, recognizer: _Recognizer) -> None:
         """Go on with the grammar or words of a recognizer that `with_grammar` or `with_words` made of ours.
 
         A phrase that has words already ends as it began.
@@ -150,7 +152,7 @@ class Stream:
             self._search.advance(np.array(list(self._recent)[-overlap:]))
         self._next_look = min(self._pause, self._endpoints.long_phrase)
         self._guess: Transcript | None = None
-        self._is_speech: bool = False  # Whether guesses need no longer be told from tones and noise.
+        self._is_speech = False
 
     def _search_through(self, blocks: Iterable[np.ndarray]) -> list[Transcript]:
         phrases = []
