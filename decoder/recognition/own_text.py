@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 TEXT_SUFFIXES = (".txt", ".md", ".rst", ".html", ".srt", ".vtt", ".lab", ".jsonl")
 """The files of a folder that are read."""
-MOST_WEIGHT = 0.4
+MOST_WEIGHT = 0.2
 """The text's share of M is held below this, so that speech about anything else costs little more."""
 _HALF_TRUSTED = (
     2000  # A text of so many words gets at most half of that. A short one repeats itself by chance.
