@@ -30,9 +30,8 @@ TEXT_SUFFIXES = (".txt", ".md", ".rst", ".html", ".srt", ".vtt", ".lab", ".jsonl
 """The files of a folder that are read."""
 MOST_WEIGHT = 0.2
 """The text's share of M is held below this, so that speech about anything else costs little more."""
-_HALF_TRUSTED = (
-    2000  # A text of so many words gets at most half of that. A short one repeats itself by chance.
-)
+_HALF_TRUSTED = 1000
+"""A text of so many words gets at most half of that, since a short one makes its few words very likely."""
 _BLOCKS, _HELD_OUT = 20, 5  # The weight is fitted on every fifth of twenty stretches.
 _ORDER, _MOST_WAYS = 3, 3
 _MOST_CHARACTERS = 1 << 28
