@@ -13,6 +13,9 @@ from typing import Any, BinaryIO
 
 from decoder.errors import InputError, StrPath
 
+_PACKAGE = Path(__file__).parent.parent
+READY = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+"""The folder of the models that come with decoder."""
 MAX_HELD = 1 << 32
 """The most bytes in a file whose content is kept in memory, unless its kind has another limit."""
 MAX_WORD_LIST = 1 << 27

@@ -5,7 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from decoder.cli._options import output_option, protect_inputs
+from decoder.cli._options import option, output_option, protect_inputs
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ Destination = Annotated[  # A string, since a path would lose the slash that say
         "PATH", "Write here, not to standard output. For srt, vtt and textgrid it may be a folder."
     ),
 ]
+LineWidth = Annotated[int, option("N", "The most characters on a line of subtitles.", min=1)]
+MaxLines = Annotated[int, option("N", "The most lines in a subtitle.", min=1)]
 
 
 def protect_corpus(

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -22,11 +23,14 @@ from decoder.cli._options import (
     format_of,
     nbest_option,
     option,
+    protect_inputs,
 )
-from decoder.cli._results import Destination, protect_corpus
+from decoder.cli._results import Destination, LineWidth, MaxLines, protect_corpus
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
+    from decoder.corpus import Utterance
+    from decoder.corpus.output.layout import Output
     from decoder.corpus.running.transcription import Request
     from decoder.recognition.dump import Dump
     from decoder.recognition.stream import Stream
@@ -64,6 +68,14 @@ def command(
     options: "LoadOptions",
     format: Annotated[Format | None, typer.Option(help="[default: text, or by the ending of -o]")] = None,
     output: Destination = None,
+    written: Annotated[
+        bool, typer.Option("--written", help="Write capitals, punctuation and digits.")
+    ] = False,
+    written_model: Annotated[
+        Path | None, option("FILE", "Do so with a model from `decoder written train`.")
+    ] = None,
+    line_width: LineWidth = 42,
+    max_lines: MaxLines = 2,
     nbest: Annotated[int, nbest_option("Give the N best texts.", min=0, max=100_000)] = 0,
     lattices: Lattices = None,
     lattice_detail: Detail = None,
@@ -87,7 +99,9 @@ def command(
             raise OptionError(f"--partials prints JSON lines; give -o FILE for the phrases as {format}")
         format = Format.json
     dump = dump_of(lattices, lattice_detail, stages)
-    run = _Run(options, format or format_of(Path(output or ""), Format.text), output, nbest, dump)
+    protect_inputs(Path(output) if output else None, [written_model])
+    format = format or format_of(Path(output or ""), Format.text)
+    run = _Run(options, format, output, nbest, dump, written_model or written, (line_width, max_lines))
     taken = channel_of(channel)
     if "-" in inputs:
         if taken == "each":
@@ -111,18 +125,25 @@ class _Run:
     path: str | None
     nbest: int
     lattices: "Dump | None"
+    written: bool | Path
+    cue_size: tuple[int, int]
 
     @property
     def request(self) -> "Request":
         from decoder.corpus.running.transcription import Request
 
-        return Request(self.format in (Format.json, Format.ctm), self.nbest, self.lattices)
+        return Request(self.format in (Format.json, Format.ctm), self.nbest, self.lattices, self.written)
+
+    def output(self, utterances: "Sequence[Utterance]") -> "Output":
+        from decoder.corpus.output.cutting import CueSize
+        from decoder.corpus.output.layout import Output
+
+        return Output(self.format, self.path, utterances, nbest=self.nbest, cue_size=CueSize(*self.cue_size))
 
     def corpus(
         self, inputs: list[str], allow_commands: bool, channel: Any, jobs: int | None, scheduler: str | None
     ) -> None:
         from decoder.corpus import read_corpus
-        from decoder.corpus.output.layout import Output
         from decoder.corpus.output.writing import transcribe_into
         from decoder.corpus.running.failures import Failures
 
@@ -136,7 +157,7 @@ class _Run:
             on_error=failures.input,
         )
         protect_corpus(self.path, self.options, inputs, utterances)
-        output = Output(self.format, self.path, utterances, nbest=self.nbest)
+        output = self.output(utterances)
         if utterances:
             transcribe_into(
                 output, self.options, utterances, self.request, failures, jobs=jobs, scheduler=scheduler
@@ -148,7 +169,7 @@ class _Run:
         self, sample_rate: int | None, pause: float | None, channel: int | None, partials: bool
     ) -> None:
         from decoder.corpus import Utterance
-        from decoder.corpus.output.layout import LINE_FORMATS, Output
+        from decoder.corpus.output.layout import LINE_FORMATS
         from decoder.corpus.running.live import GuessLines, live_phrases
         from decoder.frontend.audio import check_rate
         from decoder.recognition.engine import Engine
@@ -159,7 +180,7 @@ class _Run:
             check_rate(sample_rate)
         whole = Utterance("stdin", Path("-"), channel=channel)
         protect_corpus(self.path, self.options, [], [])
-        output = Output(self.format, self.path, [whole], nbest=self.nbest)
+        output = self.output([whole])
         engine, pipe = Engine(self.options), sys.stdin.buffer
         watch = GuessLines(whole, lambda line: print(line, end="", flush=True)) if partials else _Guesses()
         phrases = live_phrases(engine, pipe, whole, self.request, watch, sample_rate=sample_rate, pause=pause)

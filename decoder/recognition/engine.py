@@ -4,11 +4,11 @@ import copy
 import logging
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,9 @@ from decoder.sources.options import LoadOptions
 from decoder.sources.scorer import Profile, Scorer, check_size
 from decoder.sources.source import Rescoring
 from decoder.spoken.messages import placed
+
+if TYPE_CHECKING:
+    from decoder.written.writer import Writer
 
 log = logging.getLogger(__name__)
 
@@ -103,6 +106,7 @@ class Engine:
             self.pipeline = self.pipeline.with_additions(self._additions)
         self._rescoring = self._loader.rescoring(self.settings)
         self.stage_names = [stage.name for stage in self.pipeline.stages] + [FINAL] * bool(self._rescoring)
+        self._writers: dict[bool | StrPath, Writer] = {}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -149,7 +153,26 @@ class Engine:
         changed = copy.copy(self)
         for derived in ("fingerprint", "_pronouncer", "_is_unspaced"):
             vars(changed).pop(derived, None)
+        changed._writers = {}
         return changed
+
+    def writer(self, written: bool | StrPath) -> "Writer | None":
+        """What gives transcripts the written form that is asked for. It is loaded once, when first wanted."""
+        if written is False:
+            return None
+        from decoder.recognition.writing import writer_for
+
+        if not isinstance(written, Hashable) or written not in self._writers:
+            self._writers[written] = writer_for(self._loader, self._additions, written)
+        return self._writers[written]
+
+    def written(self, pieces: Iterable[Transcript], written: bool | StrPath) -> Iterator[Transcript]:
+        """A recording's pieces, in written form if that is asked for."""
+        if (writer := self.writer(written)) is None:
+            return iter(pieces)
+        from decoder.recognition.writing import written_pieces
+
+        return written_pieces(writer, pieces)
 
     def transcribe(
         self, given: Any, wanted: Wanted, *, sample_rate: int | None = None, profile: Profile | None = None

@@ -137,6 +137,7 @@ class Recognizer:
         nbest: int = 0,
         lattices: bool = False,
         profile: Profile | None = None,
+        written: bool | StrPath = False,
     ) -> Transcript:
         """Transcribe a file, or samples at `sample_rate`, shaped (time,) or (time, channels), of any length.
 
@@ -144,6 +145,9 @@ class Recognizer:
         A recognizer with `tokens` or a `graph` takes scores instead: a file, or a (frames, tokens) array.
         Without `confidence`, `nbest` and `lattices` no lattice is made, which is a little faster.
         `profile` is the speaker's, from the method of that name.
+
+        With `written`, the words have capitals, punctuation and digits, and `Transcript.spoken` has them as
+        they were heard. It is True for the model's own written model, or the file of another.
         """
         pieces = self.transcribe_pieces(
             audio,
@@ -152,6 +156,7 @@ class Recognizer:
             nbest=nbest,
             lattices=lattices,
             profile=profile,
+            written=written,
         )
         return joined(pieces, nbest)
 
@@ -164,10 +169,12 @@ class Recognizer:
         nbest: int = 0,
         lattices: bool = False,
         profile: Profile | None = None,
+        written: bool | StrPath = False,
     ) -> Iterator[Transcript]:
         """`transcribe`, a piece at a time as the audio is read. Anything over 36 s is cut at pauses."""
         wanted = Wanted(confidence, nbest, lattices).checked()
-        yield from self._engine.transcribe(audio, wanted, sample_rate=sample_rate, profile=profile)
+        pieces = self._engine.transcribe(audio, wanted, sample_rate=sample_rate, profile=profile)
+        yield from self._engine.written(pieces, written)
 
     def profile(self, recordings: Iterable[Audio], *, sample_rate: int | None = None) -> Profile:
         """Learn one speaker's voice from up to two minutes of untranscribed audio, for `transcribe`.
@@ -188,14 +195,16 @@ class Recognizer:
         nbest: int = 0,
         lattices: bool = False,
         rejections: bool = False,
+        written: bool | StrPath = False,
     ) -> Stream:
         """Listen at `sample_rate`, by default the model's. `pause` seconds without a word end a phrase.
 
         A recognizer with `tokens` or a `graph` is fed rows of scores instead. With `rejections`, speech
-        outside the grammar is given too, as phrases that are `rejected` and have no words.
+        outside the grammar is given too, as phrases that are `rejected` and have no words. `written` is as
+        in `transcribe`; a sentence may then run on from one phrase into the next.
         """
         wanted = Wanted(confidence, nbest, lattices).checked()
-        return Stream(self._engine, sample_rate, pause, wanted, rejections)
+        return Stream(self._engine, sample_rate, pause, wanted, rejections, written)
 
     def machines(self, audio: Audio, *, sample_rate: int | None = None) -> tuple[Machine, ...]:
         """The cascade for one short utterance, written out for the algebra of `decoder.fst`.

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from decoder._base.blas import one_blas_thread
-from decoder.errors import OptionError
+from decoder.errors import OptionError, StrPath
 from decoder.frontend.reader import AudioReader
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.first_guess import FirstGuess
@@ -51,7 +51,13 @@ class Stream:
     """
 
     def __init__(
-        self, engine: Engine, sample_rate: int | None, pause: float, wanted: Wanted, rejections: bool = False
+        self,
+        engine: Engine,
+        sample_rate: int | None,
+        pause: float,
+        wanted: Wanted,
+        rejections: bool = False,
+        written: bool | StrPath = False,
     ) -> None:
         if not pause >= _SHORT_PAUSE:
             raise OptionError(f"the pause must be at least {_SHORT_PAUSE} seconds, not {pause}")
@@ -68,6 +74,11 @@ class Stream:
         self._dropped = 0
         self._is_speech = False  # Whether guesses need no longer be told from tones and noise.
         self._start = 0  # The frame at which the phrase began.
+        self._written, self._phrases = written, None
+        if writer := engine.writer(written):
+            from decoder.recognition.writing import WrittenPhrases
+
+            self._phrases = WrittenPhrases(writer)
         self._begin(0)
 
     def feed(self, chunk: np.ndarray | bytes) -> list[Transcript]:
@@ -113,7 +124,7 @@ class Stream:
             self._first_guess = None
         elif self._first_guess:
             guess = self._first_guess.guess(self._engine, guess.end) or guess
-        return replace(guess, partial=True)
+        return replace(self._phrases.guess(guess) if self._phrases else guess, partial=True)
 
     def switch(self, recognizer: _Recognizer) -> None:
         """Go on with the grammar or words of a recognizer that `with_grammar` or `with_words` made of ours.
@@ -137,7 +148,7 @@ class Stream:
         phrases = self._search_through(
             [*self._scorer.feed(self._kept(self._convert(None))), *self._scorer.finish()]
         )
-        last = self._reported(self._transcript())
+        last = self._reported(self._transcript(), is_last=True)
         return [*phrases, last] if last else phrases
 
     def _check_open(self) -> None:
@@ -147,6 +158,8 @@ class Stream:
     def _begin(self, overlap: int) -> None:
         """Start a phrase with the last `overlap` frames."""
         self._engine = engine = self._next_engine
+        if self._phrases and (writer := engine.writer(self._written)):
+            self._phrases.switch(writer)
         self._search = engine.pipeline.start(alternatives=engine.needs_lattice(self._wanted), small=True)
         if overlap:
             self._search.advance(np.array(list(self._recent)[-overlap:]))
@@ -186,9 +199,11 @@ class Stream:
         self._begin(overlap)
         return reported and replace(reported, duration=round(length * self._frame, 6))
 
-    def _reported(self, heard: Transcript) -> Transcript | None:
+    def _reported(self, heard: Transcript, *, is_last: bool = False) -> Transcript | None:
         """The phrase if it has words, or if it is rejected speech and the user asked for that."""
         phrase = self._believed(heard)
+        if self._phrases:
+            phrase = self._phrases.add(phrase, is_last=is_last)
         return phrase if phrase.words or (self._rejections and phrase.rejected and heard.words) else None
 
     def _kept(self, samples: np.ndarray) -> np.ndarray:

@@ -31,6 +31,8 @@ class Transcript:
     """Distinct word strings, best first, if asked for."""
     lattices: tuple[Lattice, ...] = ()
     """A lattice for each stage of the order, if asked for. The last has one path for each word string."""
+    spoken: tuple[Word, ...] | None = None
+    """The words as they were heard, if `words` are in written form."""
     _is_unspaced: bool = field(default=False, repr=False)
 
     @property
@@ -55,6 +57,7 @@ def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
         return parts[0]
     return Transcript(
         words=tuple(word for part in parts for word in part.words),
+        spoken=None if parts[0].spoken is None else tuple(w for part in parts for w in part.spoken or ()),
         cost=sum(part.cost for part in parts),
         partial=any(part.partial for part in parts),
         rejected=any(part.rejected for part in parts) and not any(part.words for part in parts),

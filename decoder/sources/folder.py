@@ -16,7 +16,7 @@ import platformdirs
 
 from decoder._base import cache
 from decoder._base.archives import unpack_archive
-from decoder._base.files import write_text
+from decoder._base.files import READY, write_text
 from decoder._base.text import MAX_SETTINGS, read_text
 from decoder.cascades.settings import Settings
 from decoder.errors import InputError, OptionError, StrPath
@@ -24,9 +24,7 @@ from decoder.errors import InputError, OptionError, StrPath
 FORMAT = 1
 UNFINISHED = "unfinished-training"
 """The subfolder in which `decoder train` keeps its work until the model is whole."""
-_PACKAGE = Path(__file__).parent.parent
-_READY = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
-_FILES = ("acoustic", "network", "tokens", "lexicon", "lm")
+_FILES = ("acoustic", "network", "tokens", "lexicon", "lm", "written")
 _TABLES = ("files", "front_end", "settings", "presets", "grammars")
 _SETTINGS = frozenset(setting.name for setting in fields(Settings))
 
@@ -37,7 +35,7 @@ class ModelFolder:
 
     path: Path
     files: Mapping[str, Path] = field(default_factory=dict)
-    """The files that it names: `acoustic`, or an ONNX `network` and its `tokens`; `lexicon`; and `lm`."""
+    """Its files: `acoustic`, or an ONNX `network` and its `tokens`; `lexicon`; `lm`; and `written`."""
     front_end: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the front end that the acoustic model describes."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -49,12 +47,12 @@ class ModelFolder:
 
 
 def ready_models() -> list[str]:
-    return sorted(path.parent.name for path in _READY.glob("*/model.toml"))
+    return sorted(path.parent.name for path in READY.glob("*/model.toml"))
 
 
 def ready_ngrams() -> list[str]:
     """The n-grams that belong to no acoustic model."""
-    return sorted(path.stem for path in _READY.glob("*/*.ngram"))
+    return sorted(path.stem for path in READY.glob("*/*.ngram"))
 
 
 def installed_folder() -> Path:
@@ -68,7 +66,7 @@ def installed_models() -> list[str]:
 
 def find_model(name: StrPath) -> ModelFolder:
     """The ready model of this name, the folder, zip or network at this path, or an installed model."""
-    folder = _READY / name if name in ready_models() else Path(name)
+    folder = READY / name if name in ready_models() else Path(name)
     if not folder.exists() and name in installed_models():
         folder = installed_folder() / name
     if folder.is_file() and folder.suffix.lower() == ".onnx":
@@ -97,7 +95,7 @@ def find_file(name: StrPath, kind: str) -> Path:
 
 
 def _ready_ngram(name: str) -> Path:
-    return _READY / name / f"{name}.ngram"
+    return READY / name / f"{name}.ngram"
 
 
 def own_description(name: StrPath) -> Path:

@@ -29,8 +29,13 @@ _WRAPPED = 50  # A line of so many characters may have been broken only because 
 
 def sentences_of(text: str, name: StrPath = "the text") -> Iterator[str]:
     """Each sentence as it is written, without markup. A line is one too, unless it was wrapped."""
-    for paragraph in _paragraphs(_plain(text, name)):
+    for paragraph in paragraphs_of(text, name):
         yield from split_sentences(paragraph)
+
+
+def paragraphs_of(text: str, name: StrPath = "the text") -> Iterator[str]:
+    """Each paragraph on one line, without markup."""
+    return _paragraphs(_plain(text, name))
 
 
 def split_sentences(paragraph: str) -> Iterator[str]:

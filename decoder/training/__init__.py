@@ -2,5 +2,6 @@
 
 from decoder.training.run import Trained, train
 from decoder.training.tuning import Tuning, tune
+from decoder.training.written.run import train_written
 
-__all__ = ["Trained", "Tuning", "train", "tune"]
+__all__ = ["Trained", "Tuning", "train", "train_written", "tune"]

@@ -8,7 +8,7 @@ import pytest
 
 from decoder import Alignment, InputError, OptionError, Transcript, Word
 from decoder.corpus import Utterance, read_transcripts, transcribe_corpus, write_transcripts
-from decoder.corpus.output import formats
+from decoder.corpus.output import cutting, formats
 from decoder.corpus.output.layout import Output
 from tests.corpus import fox
 
@@ -24,7 +24,7 @@ def test_cues_are_readable_and_keep_every_word():
         start = now + rng.choice([0] * 12 + [0.2, 0.4, 3])
         now = start + rng.uniform(0.1, 0.9)
         words.append(Word("x" * rng.randint(1, 12), start, now, 1))
-    cues = list(formats.cues(words, now))
+    cues = list(cutting.cues(words, now))
     assert " ".join(cue.text for cue in cues).split() == [word.word for word in words]
     assert all(
         0 < cue.end - cue.start <= 6 and re.fullmatch(r".{1,42}(\n.{1,42})?", cue.text) for cue in cues
@@ -34,7 +34,7 @@ def test_cues_are_readable_and_keep_every_word():
 
 
 def test_words_stay_text():
-    (cue,) = formats.cues(transcript(("<b>", 3599.9996, 3601), ("-->", 3601, 3602.5)).words, 3603)
+    (cue,) = cutting.cues(transcript(("<b>", 3599.9996, 3601), ("-->", 3601, 3602.5)).words, 3603)
     assert cue.vtt() == "01:00:00.000 --> 01:00:02.500\n&lt;b&gt; --&gt;\n\n"
     assert cue.srt(7) == "7\n01:00:00,000 --> 01:00:02,500\n‹b› --›\n\n"
     entry = json.loads(formats.json_line('"', transcript(('"', 0, 1))))

@@ -2,8 +2,8 @@
 
 import json
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from decoder.alignment import Alignment
@@ -15,10 +15,7 @@ Interval = tuple[str, float, float] | tuple[str, float, float, float]
 """A label, its start and its end; a `Word` is one."""
 
 VTT_HEADER = "WEBVTT\n\n"
-_LINE_LENGTH = 42
-_SHORTEST_CUE, _LONGEST_CUE = 1.0, 6.0
-_PAUSE_BETWEEN_CUES = 1.0
-_CHARACTERS_A_SECOND = 17
+_INSTANT = 1e-4
 
 
 def text_line(id: str, text: str) -> str:
@@ -42,6 +39,10 @@ def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
         entry |= {"misfits": [span._asdict() for span in result.misfits], "unknown": result.unknown}
     else:
         entry |= {"partial": result.partial, "rejected": result.rejected} | timed
+        if result.spoken is not None:
+            entry["spoken"] = _json_words(result.spoken)
+            for each, said in zip(entry["words"], _said_for(result.words, result.spoken), strict=True):
+                each["spoken"] = said
         if result.nbest:
             entry["nbest"] = [
                 {"text": text_of(result, each.words), "cost": _number(each.cost)} for each in result.nbest
@@ -51,6 +52,14 @@ def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
 
 def _json_words(words: Iterable[Word]) -> list[dict[str, Any]]:
     return [word._asdict() | {"confidence": _number(word.confidence)} for word in words]
+
+
+def _said_for(written: Sequence[Word], spoken: Sequence[Word]) -> Iterator[str]:
+    """The spoken words within the time of each written one."""
+    starts, ends = [word.start for word in spoken], [word.end for word in spoken]
+    for word in written:
+        own = spoken[bisect_right(ends, word.start + _INSTANT) : bisect_left(starts, word.end - _INSTANT)]
+        yield " ".join(each.word for each in own)
 
 
 def ctm_lines(recording: str, words: Iterable[Word], *, channel: str = "1") -> str:
@@ -98,44 +107,6 @@ class Cue(NamedTuple):
     @property
     def _name(self) -> str:
         return " ".join(self.speaker.split())
-
-
-def cues(words: Sequence[Word], end: float) -> Iterator[Cue]:
-    """Subtitles of at most two lines of 42 characters and 6 seconds, parted at pauses where there are any.
-
-    A cue lingers until it can have been read, but not past the next one or past `end`.
-    """
-    groups, pending = [], [words] if words else []
-    while pending:
-        group = pending.pop()
-        if place := _parting(group):
-            pending += [group[place:], group[:place]]
-        else:
-            groups.append(group)
-    for group, limit in zip(groups, [*(group[0].start for group in groups[1:]), end], strict=False):
-        text, start = "\n".join(_lines(group)), group[0].start
-        read = start + max(_SHORTEST_CUE, len(text) / _CHARACTERS_A_SECOND)
-        yield Cue(text, start, max(min(read, limit), group[-1].end, start + 0.001))
-
-
-def _parting(words: Sequence[Word]) -> int:
-    """Where to part these words, or 0 if they make one cue."""
-    if len(words) == 1:
-        return 0
-    gaps = [after.start - before.end for before, after in pairwise(words)]
-    brief = words[-1].end - words[0].start <= _LONGEST_CUE and max(gaps) < _PAUSE_BETWEEN_CUES
-    if brief and max(map(len, _lines(words))) <= _LINE_LENGTH:
-        return 0
-    return max(range(1, len(words)), key=lambda n: (min(gaps[n - 1], 2) + 0.02) * n * (len(words) - n))
-
-
-def _lines(words: Sequence[Word]) -> list[str]:
-    text = " ".join(word.word for word in words)
-    spaces = [place for place, character in enumerate(text) if character == " "]
-    if len(text) <= _LINE_LENGTH or not spaces:
-        return [text]
-    middle = min(spaces, key=lambda place: abs(2 * place + 1 - len(text)))
-    return [text[:middle], text[middle + 1 :]]
 
 
 def _adjoining(intervals: Iterable[Interval]) -> list[tuple[str, float, float]]:

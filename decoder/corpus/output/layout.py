@@ -5,7 +5,8 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, groupby, islice
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +14,7 @@ from decoder._base.files import ending
 from decoder._base.growing import is_replaceable, write_pieces
 from decoder.alignment import Alignment
 from decoder.corpus.output import formats
+from decoder.corpus.output.cutting import CueSize, Paragraphs, cues, in_whole_sentences
 from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import OptionError, StrPath
 from decoder.lattice import Word
@@ -35,7 +37,12 @@ Key = TypeVar("Key", bound=Utterance | str)
 
 
 def write_transcripts(
-    path: StrPath, results: Iterable[tuple[Key, Result]] | Mapping[Key, Result], *, format: str | None = None
+    path: StrPath,
+    results: Iterable[tuple[Key, Result]] | Mapping[Key, Result],
+    *,
+    format: str | None = None,
+    line_width: int = 42,
+    max_lines: int = 2,
 ) -> None:
     """Write transcripts or alignments, each under its `Utterance` or its ID, as the commands do.
 
@@ -43,6 +50,7 @@ def write_transcripts(
 
     `format` is text, json, trn, ctm, srt, vtt or textgrid: by default what `path` ends in, or else text.
     The last three hold one recording. For several, `path` is a folder, which gets a file for each.
+    A subtitle has at most `max_lines` lines of `line_width` characters.
     """
     pairs = []
     for entry in results.items() if isinstance(results, Mapping) else _listed(results):
@@ -53,7 +61,8 @@ def write_transcripts(
                 raise OptionError('give each result with its utterance or ID, as in {"talk": transcript}')
     named = ending(path).removeprefix(".").replace("jsonl", "json")
     format = format or (named if named in _FORMATS else "text")
-    Output(format, path, [utterance for utterance, _ in pairs]).write(pairs, even_if_none=True)
+    size = CueSize(line_width, max_lines)
+    Output(format, path, [utterance for utterance, _ in pairs], cue_size=size).write(pairs, even_if_none=True)
 
 
 def _listed(results: object) -> Iterable[object]:
@@ -72,11 +81,16 @@ class _Stretch(NamedTuple):
     """The cues of an aligned text that has its own."""
     speaker: str = ""
     """Whose cues these are, in a recording that has several speakers or channels."""
+    is_written: bool = False
 
     @classmethod
     def of(cls, utterance: Utterance, result: Result) -> "_Stretch":
-        aligned = (result.phones, result._subtitles) if isinstance(result, Alignment) else ((), None)
-        return cls(utterance, result.start, result.end, result.words, *aligned)
+        own = cls(utterance, result.start, result.end, result.words, is_written=_is_written(result))
+        return (
+            own._replace(phones=result.phones, subtitles=result._subtitles)
+            if isinstance(result, Alignment)
+            else own
+        )
 
 
 class Output:
@@ -93,11 +107,15 @@ class Output:
         *,
         nbest: int = 0,
         phones: bool = False,
+        cue_size: CueSize = CueSize(),  # noqa: B008
     ) -> None:
         if format not in _FORMATS:
             raise OptionError(f"there is no format {format!r}; choose from {', '.join(_FORMATS)}")
         if nbest and format not in LINE_FORMATS:
             raise OptionError(f"{format} has no room for --nbest; use the format text, json or trn")
+        if cue_size.checked() != CueSize() and format not in ("srt", "vtt"):
+            raise OptionError("--line-width and --max-lines are for subtitles; use the format srt or vtt")
+        self._cue_size = cue_size
         self._format, self._nbest, self._path = format, nbest, None if path is None else Path(path)
         self._phones_only = phones and format not in ("json", "textgrid")
         self._utterances = [] if format in LINE_FORMATS else list(dict.fromkeys(utterances))
@@ -140,7 +158,7 @@ class Output:
     def _lines(self, utterance: Utterance, pieces: Iterable[Result]) -> Iterator[str]:
         line = formats.text_line if self._format == "text" else formats.trn_line
         if self._format != "json" and not self._nbest:
-            yield from _running_line(lambda text: line(utterance.id, text), pieces)
+            yield from _running_line(lambda text: line(utterance.id, text), pieces, self._format == "text")
             return
         parts = list(pieces)
         transcripts = [part for part in parts if isinstance(part, Transcript)]
@@ -198,26 +216,31 @@ class Output:
         elif self._format == "textgrid":
             yield _textgrid(list(timeline))
         else:
-            yield from _subtitles(iter(timeline), self._format)
+            yield from _subtitles(iter(timeline), self._format, self._cue_size)
+
+
+def _is_written(result: Result) -> bool:
+    return isinstance(result, Transcript) and result.spoken is not None
 
 
 def _as_phones(result: Result) -> Result:
     return replace(result, words=result.phones, _subtitles=None) if isinstance(result, Alignment) else result
 
 
-def _subtitles(timeline: Iterator[_Stretch], format: str) -> Iterator[str]:
+def _subtitles(timeline: Iterator[_Stretch], format: str, size: CueSize) -> Iterator[str]:
     first = list(islice(timeline, 1))
     if first and first[0].subtitles:
         yield from first[0].subtitles.written(format)
         return
     yield formats.VTT_HEADER if format == "vtt" else ""
-    cues = (
-        cue._replace(speaker=stretch.speaker)
-        for stretch in chain(first, timeline)
-        for cue in formats.cues(stretch.words, stretch.end)
+    found = (
+        cue._replace(speaker=speaker)
+        for (speaker, is_written), own in groupby(chain(first, timeline), attrgetter("speaker", "is_written"))
+        for words, end in (in_whole_sentences if is_written else iter)(map(attrgetter("words", "end"), own))
+        for cue in cues(words, end, size)
     )
     is_shared = first and first[0].speaker
-    for number, cue in enumerate(sorted(cues, key=lambda cue: cue.start) if is_shared else cues, 1):
+    for number, cue in enumerate(sorted(found, key=lambda cue: cue.start) if is_shared else found, 1):
         yield cue.vtt() if format == "vtt" else cue.srt(number)
 
 
@@ -278,13 +301,16 @@ def _merged(timeline: Sequence[_Stretch]) -> _Stretch:
     )
 
 
-def _running_line(line: Callable[[str], str], pieces: Iterable[Result]) -> Iterator[str]:
-    """One line in parts, each piece's words as soon as they are known."""
+def _running_line(
+    line: Callable[[str], str], pieces: Iterable[Result], has_paragraphs: bool
+) -> Iterator[str]:
+    """One line in parts, each piece's words as soon as they are known. Written text may have paragraphs."""
     before, _, after = line("\0").rpartition("\0")
-    started = False
+    paragraphs, started = Paragraphs(has_paragraphs), False
     for piece in pieces:
         if piece.words:
-            yield (" " if started else before) + piece.text
+            text = paragraphs.more(piece.words) if _is_written(piece) else " " * started + piece.text
+            yield text if started else before + text
             started = True
     yield after if started else line("")
 

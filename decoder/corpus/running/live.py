@@ -47,7 +47,9 @@ def live_phrases(
     check_dump(request.lattices, engine, [])
     name, own_rate = "standard input", engine.reader.audio_rate
     recording = Recording(name, *read_pipe(pipe, name, sample_rate or own_rate), channel=whole.channel)
-    stream = Stream(engine, recording.rate, PAUSE if pause is None else pause, request.wanted)
+    stream = Stream(
+        engine, recording.rate, PAUSE if pause is None else pause, request.wanted, written=request.written
+    )
 
     def numbered() -> Iterator[tuple[Utterance, Transcript]]:
         for number, phrase in enumerate(_listen(stream, recording, watch), 1):

@@ -50,6 +50,7 @@ def transcribe_corpus(
     lattice_detail: str | None = None,
     stages: Iterable[str] = (),
     journal: StrPath | None = None,
+    written: bool | StrPath = False,
 ) -> Iterator[tuple[Utterance, Transcript]]:
     """Each utterance with its transcript, in order, as they are decoded.
 
@@ -62,11 +63,13 @@ def transcribe_corpus(
     the named `stages`. Early stages are kept in brief, unless `lattice_detail` is "full".
 
     `journal` is a file in which each result is kept. A later run takes from it whatever was decoded from the
-    same audio with the same settings, so a run that was stopped resumes.
+    same audio with the same settings, so a run that was stopped resumes. `written` is as in
+    `Recognizer.transcribe`.
     """
     engine = engine_of(recognizer)
     utterances = utterances_of(corpus, engine.options.encoding, scores=engine.options.takes_scores)
-    request, jobs = Request(confidence, nbest, Dump.of(lattices, lattice_detail, stages)), count_jobs(jobs)
+    request = Request(confidence, nbest, Dump.of(lattices, lattice_detail, stages), written)
+    jobs = count_jobs(jobs)
     check_dump(request.lattices, engine, utterances)
 
     def results() -> Iterator[tuple[Utterance, Transcript]]:
@@ -84,6 +87,7 @@ class Request(NamedTuple):
     confidence: bool = True
     nbest: int = 0
     lattices: Dump | None = None
+    written: bool | StrPath = False
 
     @property
     def wanted(self) -> Wanted:
@@ -147,7 +151,10 @@ class Transcription:
         self.tally = Tally()
         self._engine, self._utterances, self._on_error = engine, utterances, on_error
         dump = request.lattices
-        self._request = request._replace(lattices=dump and dump._replace(folder=dump.folder.absolute()))
+        dump = dump and dump._replace(folder=dump.folder.absolute())
+        # Workers and the journal have only spoken words, since writing must see across a recording's pieces.
+        self._request, self._written = request._replace(lattices=dump, written=False), request.written
+        engine.writer(request.written)
         self._journal, self._jobs, self._scheduler = journal, count_jobs(jobs), scheduler
         self._settings = "" if journal is None else digest(engine.fingerprint, self._request)
         self._failed = -1
@@ -159,7 +166,8 @@ class Transcription:
 
     def __iter__(self) -> Iterator[tuple[Utterance, Iterator[Transcript]]]:
         for number, group in groupby(self._pieces(), key=lambda pair: pair[0]):
-            yield self._utterances[number], iter(partial(next, (piece for _, piece in group), None), None)
+            pieces = iter(partial(next, (piece for _, piece in group), None), None)
+            yield self._utterances[number], self._engine.written(pieces, self._written)
 
     def _pieces(self) -> Iterator[tuple[int, Transcript | None]]:
         """Yield each piece's transcript with the number of its utterance.

@@ -86,7 +86,7 @@ class HeadTdnn(Tdnn):
         self.mean, self.whitening = _whitening(features.view(-1, len(self.mean)))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        with torch.autocast("cpu", torch.bfloat16, enabled=_has_bfloat16(features.device)):
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16(features.device)):
             whitened = ((features.view(-1, len(self.mean)) - self.mean) @ self.whitening).view_as(features)
             values = self.activation(self.first(self._dropped(whitened)))
             for block in self.blocks:
@@ -159,7 +159,7 @@ def _whitening(rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     return rows.mean(dim=0), directions * scales @ directions.T
 
 
-def _has_bfloat16(device: torch.device) -> bool:
+def has_bfloat16(device: torch.device) -> bool:
     """Whether the processor multiplies such numbers itself. Where they are emulated, they are slower."""
     found: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     return device.type == "cpu" and bool(found.get("amx_bf16") or found.get("avx512_bf16"))

@@ -1,0 +1,1 @@
+"""Training a written model on punctuated text. Only `network` needs PyTorch."""
