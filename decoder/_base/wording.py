@@ -1,17 +1,35 @@
 """Wording that many warnings and errors share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from decoder.errors import DecoderError, InputError
 
 _MOST_SHOWN = 5
+_utterance = ContextVar("utterance", default="")
 
 
 def about(id: str, error: DecoderError) -> str:
     """An utterance's error, under its ID unless the file's name tells that already."""
     named = isinstance(error, InputError) and Path(error.path).stem == id
     return str(error) if named else f"{id}: {error}"
+
+
+@contextmanager
+def concerning(id: str) -> Iterator[None]:
+    """Tell `with_utterance` which utterance this thread is working on."""
+    token = _utterance.set(id)
+    try:
+        yield
+    finally:
+        _utterance.reset(token)
+
+
+def with_utterance(warning: str) -> str:
+    """The warning under the ID of the utterance in hand, for code that is not told which that is."""
+    return f"{id}: {warning}" if (id := _utterance.get()) else warning
 
 
 def counted(number: int, noun: str) -> str:

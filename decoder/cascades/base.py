@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Self
@@ -172,6 +172,11 @@ class DecodingCascade:
     @property
     def lexicon(self) -> Lexicon:
         return self._matched[0]
+
+    def language_words(self) -> Iterable[str]:
+        """The words of M as it was given, which this reads if it has not been read yet."""
+        language = self._language
+        return language.words if isinstance(language, NGram) else language.output_symbols or ()
 
     @property
     def has_ngram(self) -> bool:

@@ -21,6 +21,7 @@ from decoder.errors import DecoderError
 from decoder.fst import Machine, Symbols, compose, remove_epsilons, sort_arcs, trim
 from decoder.fst.assembly import arcs_leaving, assembled, extended
 from decoder.language.network import finish
+from decoder.language.tags import Tagger
 from decoder.lexicon import Pronunciation
 from decoder.spoken import Dictionary
 from decoder.spoken.characters import trimmed
@@ -44,6 +45,9 @@ class Grammar:
     has_rivals: bool = True
     path: Path | None = None
     encoding: str | None = None
+    tagger: Tagger | None = None
+    has_thresholds: bool = False
+    """Whether its weights are keywords' thresholds, which must be kept even if they stop determinization."""
 
     @property
     def digest(self) -> str:
@@ -129,7 +133,9 @@ class Grammar:
             arcs.append((ends, given.start, 0, 0, given.finals[ends]))
         machine = extended(given.replace(inputs=labels, outputs=labels, weights=weights), arcs)
         machine = compose(machine, _never_twice(words.index(OTHER), len(words)))
-        return finish(machine.replace(input_symbols=words, output_symbols=words), keep_weights=False)
+        return finish(
+            machine.replace(input_symbols=words, output_symbols=words), keep_weights=self.has_thresholds
+        )
 
     def _readings(self, dictionary: Dictionary) -> Iterator[tuple[str, Reading | None]]:
         """Each word with the readings that need no guess. A numeral changes those next to it: `5 km`."""

@@ -44,10 +44,11 @@ def view(
     start: Annotated[float | None, option("SECONDS", "Show from here in the recording.")] = None,
     end: Annotated[float | None, option("SECONDS", "Show up to here.")] = None,
     scale: Annotated[
-        float, option("X", "On costs, when they become posteriors. A site takes the recognizer's by default.")
+        float, option("X", "On costs, when they become posteriors. Unless given, the recognizer's if known.")
     ] = 1.0,
 ) -> None:
     """Make an offline HTML page with every stage's lattice under the spectrogram, or a site for a corpus."""
+    given = None if getattr(context.get_parameter_source("scale"), "name", "") == "DEFAULT" else scale
     path = None if output in (None, "-") else Path(output or "")
     if output and path and _is_for_site(collection, output):
         from decoder.corpus.output.site import write_collection
@@ -55,12 +56,9 @@ def view(
         if (reference, start, end) != (None, None, None) or (audio and not audio.is_dir()):
             problem = "--reference, --start, --end and a file as --audio are for one page"
             raise OptionError(f"{problem}; leave them out, or give -o a name that ends in .html")
-        is_default = getattr(context.get_parameter_source("scale"), "name", "") == "DEFAULT"
-        log.info(
-            "The front page is %s", write_collection(collection, path, None if is_default else scale, audio)
-        )
+        log.info("The front page is %s", write_collection(collection, path, given, audio))
     else:
-        _page(collection, path, audio, reference, (start, end), scale)
+        _page(collection, path, audio, reference, (start, end), given)
     finish(collection)
 
 
@@ -76,7 +74,7 @@ def _page(
     audio: Path | None,
     reference: str | None,
     span: tuple[float | None, float | None],
-    scale: float,
+    scale: float | None,
 ) -> None:
     from decoder import lattice
     from decoder._base.files import write_text
@@ -96,7 +94,7 @@ def _page(
         reference=stages.reference if reference is None else reference,
         start=span[0],
         end=span[1],
-        scale=scale,
+        scale=entry.scale if scale is None else scale,
         pronunciations=stages.pronunciations if reference is None else None,
         channel=stages.channel,
     )
@@ -124,12 +122,13 @@ def search(
 
     A word outside the vocabulary is looked for in the phone lattices, by its pronunciation.
     """
-    from decoder._base.text import read_fields
+    from decoder._base.keywords import listed_phrases
+    from decoder._base.text import read_text
     from decoder.lattice.search.phrases import THRESHOLD
     from decoder.recognition.searcher import Searcher
 
-    lines = read_fields(listed, collection.encoding) if listed else ()
-    wanted = dict.fromkeys([*(terms or ()), *(" ".join(words) for _, words in lines)])
+    lines = listed_phrases(read_text(listed, collection.encoding), listed) if listed else ()
+    wanted = dict.fromkeys([*(terms or ()), *(phrase.text for _, phrase in lines if phrase.text)])
     if not wanted:
         raise OptionError("give the words to look for after the lattices, or a file of them with --terms")
     least = THRESHOLD if threshold is None else threshold
@@ -138,6 +137,12 @@ def search(
     report(list(hits), as_json)
     if searcher.sounded:
         log.info("Outside the vocabulary, so looked for by sound: %s", some(searcher.sounded))
+    for term, best in searcher.missed.items():
+        if best:
+            place = f"{best.score:.2g}, in {best.id} at {best.start:g} s"
+            log.info("No hit for %s; its best score under the threshold of %g is %s", term, least, place)
+        else:
+            log.info("No hit for %s, at any threshold", term)
     if searcher.absent:
         remedy = "a search by sound needs a pronunciation, and the phone lattices of --order staged"
         log.warning("in no word lattice: %s; %s", some(searcher.absent), remedy)

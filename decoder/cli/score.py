@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SIGNIFICANT = 0.05
-
 Texts = dict[str, str]
 
 
@@ -138,13 +136,17 @@ def _summary(result: "Score", unit: _Unit) -> str:
 
 
 def _verdict(difference: "Difference", first: Path, second: Path) -> str:
-    if difference.p_value >= _SIGNIFICANT:
-        text = "the difference is not significant"
+    from decoder.corpus.scoring.significance import LEVEL
+
+    if difference.p_value >= LEVEL:
+        text = "the difference is not significant, which does not show that the two are equal"
     else:
         text = f"{first} is significantly {'better' if difference.points < 0 else 'worse'} than {second}"
     text += f": {difference.points:+.2f} points, p = {difference.p_value:.2g}"
     if difference.interval:
         text += f", 95% interval {difference.interval[0]:+.2f} to {difference.interval[1]:+.2f}"
+    else:
+        text += "; so few utterances can show no difference"
     return (
         f"{text}\n{first} has fewer errors in {counted(difference.better, 'utterance')}, "
         f"and more in {difference.worse}"

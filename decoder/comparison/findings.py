@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from decoder.comparison.rows import Row, most_accurate
+from decoder.corpus.scoring.significance import LEVEL
 
-_SIGNIFICANCE = 0.05
 _MOST_NAMED = 4
 
 
@@ -24,16 +24,20 @@ def conclusion(rows: Sequence[Row]) -> list[str]:
         interval = " (95% interval {:.1f} to {:.1f})".format(*best.wer_interval) if best.wer_interval else ""
         verb = "has the fewest word errors:" if len(measured) > 1 else "has word errors of"
         lines = [f"The order {best.name} {verb} {best.wer:.1f}%{interval}."]
-        worse = [row for row in measured if row.against_best and row.against_best["p_value"] < _SIGNIFICANCE]
+        worse = [row for row in measured if row.against_best and row.against_best["p_value"] < LEVEL]
         equals = [row for row in measured if all(row is not other for other in worse)]
         if worse:
-            lines.append(f"Measurably worse (p < {_SIGNIFICANCE:g}): {_listed([row.name for row in worse])}.")
+            lines.append(f"Measurably worse (p < {LEVEL:g}): {_listed([row.name for row in worse])}.")
         elif len(measured) > 1:
-            lines.append("No other is measurably worse on this corpus.")
+            lines.append("This corpus does not show that any other is worse, nor that any is as good.")
     if len(measured) > 1:
         pick = min(equals, key=lambda row: row.real_time_factor or 0)
         cost = f"{pick.real_time_factor:.3f} of the audio's length and {pick.peak_mb:,.0f} MB"
         lines.append(f"The fastest that is not shown to be worse is {pick.name}, at {cost}.")
+        if pick.against_best and (ends := pick.against_best["interval"]):
+            lines.append(f"Its word errors may still be up to {ends[1]:.1f} points higher.")
+        elif pick.against_best:
+            lines.append("So few utterances cannot show how much worse it may be.")
     return lines
 
 
@@ -52,12 +56,15 @@ def notes(rows: Sequence[Row]) -> list[str]:
 
 
 def warnings(rows: Sequence[Row]) -> list[str]:
-    """A line for each kind of warning. Those that differ only in their numbers are of one kind."""
+    """A line for each kind of warning. Those that differ only in their numbers or utterance are of one."""
     examples: dict[str, str] = {}
     counts: dict[str, Counter[str]] = defaultdict(Counter)
+    ids = {result["id"] for row in rows for result in row.utterances}
     for row in rows:
         for warning, count in row.warnings.items():
-            counts[examples.setdefault(re.sub(r"\d+", "", warning), warning)][row.name] += count
+            id, _, rest = warning.partition(": ")
+            kind = re.sub(r"\d+", "", rest if id in ids else warning)
+            counts[examples.setdefault(kind, warning)][row.name] += count
     return [f"{warning} ({_by_count(own)})" for warning, own in counts.items()]
 
 

@@ -73,12 +73,16 @@ def _plot(axes: "Axes", rows: Sequence[Row], orders: list[str], name: str) -> No
 
 
 def _label(axes: "Axes", rows: Sequence[Row], orders: list[str], name: str) -> None:
-    """Put each row's beam at the nearest place that touches no mark and no other label, if any does."""
+    """Put each row's beam at the nearest place that touches no mark, bar or other label, if any does."""
     from matplotlib.transforms import Bbox
 
     points = [(row.real_time_factor or 0, getattr(row, name)) for row in rows]
     marks = axes.transData.transform(points)  # A pixel is a point, at this figure's resolution.
     taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in marks]
+    for row in rows if name == "wer" else ():
+        if row.wer_interval:
+            ends = axes.transData.transform([(row.real_time_factor or 0, end) for end in row.wer_interval])
+            taken.append(Bbox(ends).padded(1))
     for row, point, (x, y) in zip(rows, points, marks, strict=True):
         text, color = f"{row.beam:g}", f"C{orders.index(row.order)}"
         width, height = 5.2 * len(text) + 2, 10

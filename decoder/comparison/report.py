@@ -31,8 +31,8 @@ summary { cursor: pointer } mark { background: #fde0e0; color: #a01616 }
 """
 _KEY = f"""Times are CPU seconds, without compiling kernels; RTF is decoding time over the audio's length.
 A search error is an utterance that costs more than the best that any row found, by over {TOLERANCE:g} plus
-{RELATIVE_TOLERANCE:.3%} of that cost; "in words" counts those whose words differ too. Intervals are by
-bootstrap, and p by a paired permutation test; "better" and "worse" count utterances. A word is lost at the
+{RELATIVE_TOLERANCE:.3%} of that cost; "in words" counts those whose words differ too. One paired permutation
+test gives each difference's p and its interval; "better" and "worse" count utterances. A word is lost at the
 first stage whose closest path to the reference lacks it, and outranked if the last lattice has it but its
 best path does not."""
 

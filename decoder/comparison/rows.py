@@ -47,7 +47,7 @@ class Row:
     word_fates: dict[str, int] = field(default_factory=dict)
     """The same fates, counted for each word of the references on its own."""
     wer_interval: tuple[float, float] | None = None
-    """The 95% bootstrap interval of `wer`."""
+    """The 95% interval of `wer`."""
     against_best: dict[str, Any] | None = None
     """The fields of a `decoder.corpus.Difference` from the row with the fewest errors, which has None."""
     warnings: dict[str, int] = field(default_factory=dict)

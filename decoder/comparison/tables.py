@@ -10,7 +10,7 @@ from decoder._base.columns import in_columns
 from decoder.cascades.settings import STAGE_NAMES
 from decoder.comparison.findings import conclusion, notes
 from decoder.comparison.rows import FATES, Row
-from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
+from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, UNKNOWN_WORD, fate_name
 
 _FIGURES = {
     "WER": ("wer", ".2f"),
@@ -24,7 +24,6 @@ _FIGURES = {
     "peak MB": ("peak_mb", ",.0f"),
 }
 _SIZES = ("graph_states", "graph_arcs", "states", "arcs")
-_FATE_NAMES = {CORRECT: "correct", OUTRANKED: "outranked", UNKNOWN_WORD: "unknown word"}
 
 
 class Table(NamedTuple):
@@ -36,7 +35,7 @@ class Table(NamedTuple):
 def tables(rows: Sequence[Row]) -> list[Table]:
     figures, sizes = [["order", "beam", *_FIGURES]], [["order", "beam", "stage"]]
     sizes[0] += ["graph states", "graph arcs", "lattice states", "lattice arcs"]
-    fates = [["order", "beam", *(_FATE_NAMES.get(fate, f"lost: {fate}") for fate in FATES)]]
+    fates = [["order", "beam", *map(fate_name, FATES)]]
     doubts = [
         ["order", "beam", "WER", "95% interval", "over the best", "95% interval", "p", "better", "worse"]
     ]
@@ -48,7 +47,7 @@ def tables(rows: Sequence[Row]) -> list[Table]:
         if row.wer_interval:
             doubts.append([*key, f"{row.wer:.2f}", _range(row.wer_interval, ".2f"), *_difference(row)])
         if row.word_fates:
-            possible = _FATE_NAMES.keys() | {stage["name"] for stage in row.stages}
+            possible = {CORRECT, OUTRANKED, UNKNOWN_WORD, *(stage["name"] for stage in row.stages)}
             fates.append(
                 [*key, *(f"{row.word_fates[fate]:,}" if fate in possible else "-" for fate in FATES)]
             )
@@ -68,8 +67,8 @@ def _difference(row: Row) -> list[str]:
     return [*figures, f"{found['better']:,}", f"{found['worse']:,}"]
 
 
-def _range(ends: Sequence[float], style: str) -> str:
-    return " to ".join(format(end, style) for end in ends)
+def _range(ends: Sequence[float] | None, style: str) -> str:
+    return " to ".join(format(end, style) for end in ends) if ends else "-"
 
 
 def _shown(value: float | None, style: str) -> str:
@@ -87,7 +86,7 @@ def as_csv(rows: Sequence[Row]) -> str:
     plain = [field.name for field in fields(Row)]
     plain = plain[: plain.index("stages")]
     sizes = [(stage, size) for stage in STAGE_NAMES for size in _SIZES]
-    fates = [fate if fate in _FATE_NAMES else f"lost_at_{fate}" for fate in FATES]
+    fates = [fate_name(fate).replace(" ", "_") for fate in FATES]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from decoder._base.jobs import attempt
+from decoder._base.wording import concerning
 from decoder.comparison.meters import Clock, Compiler, forget_peak, peak_megabytes
 from decoder.corpus import Utterance
 from decoder.corpus.listings.matrices import Scored
@@ -103,7 +104,8 @@ def _decode(job: dict[str, Any], clock: Clock) -> dict[str, Any]:
     results = []
     for utterance in utterances:
         profile = profiles.get(utterance.speaker or "")
-        result, error = attempt(_measured, engine, utterance, profile, clock)
+        with concerning(utterance.id):
+            result, error = attempt(_measured, engine, utterance, profile, clock)
         results.append(result or {"error": str(error)})
     return answer | {"utterances": results}
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from decoder.errors import InputError, StrPath
 from decoder.frontend.clock import Clock
+from decoder.frontend.playlists import ended
 from decoder.frontend.sound import (
     BLOCK,
     DAMAGED,
@@ -49,7 +50,10 @@ def open_encoded(
 ) -> Iterator[Sound]:
     """A span of a file's first sound track. `to_the_end` disregards the length in a WAV header."""
     source = f"file:{Path(path).resolve()}"
-    with closing(_AudioStream(source, name, to_the_end)) as track:
+    with (
+        ended(Path(path).resolve(), name) as file,
+        closing(_AudioStream(f"file:{file}", name, to_the_end)) as track,
+    ):
         if track.format == "mov" and _has_second_movie(path):
             raise InputError(name, JOINED)
         may_seek = track.format in _SEEKABLE and not (track.format == "ogg" and _is_chained(path))

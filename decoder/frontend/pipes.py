@@ -11,6 +11,7 @@ import numpy as np
 from decoder._base.files import reading
 from decoder.errors import InputError, StrPath
 from decoder.frontend.files import open_file
+from decoder.frontend.raw import checked
 from decoder.frontend.signatures import HEAD, NEEDS_SEEKING, PERHAPS_FRAMES, STREAMED, has_frames
 from decoder.frontend.sound import Sound
 from decoder.frontend.wav import WAV, Layout, Pushback, read_header, read_wav
@@ -35,7 +36,7 @@ def read_pipe(pipe: Any, name: StrPath, raw_rate: int | None = None) -> tuple[in
         return _streamed(source, name)[:2]
     if raw_rate is None or NEEDS_SEEKING.match(head):
         return read_copied(source, name)[:2]
-    return read_wav(source, Layout(raw_rate), name)[:2]
+    return raw_rate, checked(read_wav(source, Layout(raw_rate), name).blocks, name)
 
 
 def _streamed(source: Pushback, name: StrPath, *, to_the_end: bool = False) -> Sound:

@@ -11,7 +11,8 @@ from decoder.errors import InputError, StrPath
 MAX_NESTING = 100
 
 _TOKEN = re.compile(
-    r"""(?P<skipped>\s+ | (?i:\#JSGF)[^;\n]*;? | //[^\n]* | /\*.*?\*/ | \{(?:[^\\}]|\\.)*+\})
+    r"""(?P<skipped>\s+ | (?i:\#JSGF)[^;\n]*;? | //[^\n]* | /\*.*?\*/)
+      | \{(?P<tag>(?:[^\\}]|\\.)*+)\}
       | "(?P<quoted>(?:[^\\"\n]|\\.)*+)"
       | <(?P<rule>[^<>\s]+)>
       | /(?!\*)(?P<weight>[^/\n]*)/
@@ -33,6 +34,11 @@ class Reference(NamedTuple):
 
 
 @dataclass
+class Tag:
+    text: str
+
+
+@dataclass
 class Series:
     parts: list["Expansion"]
 
@@ -50,7 +56,7 @@ class Repeat:
     part: "Expansion"
 
 
-Expansion = str | Reference | Series | Choice | Repeat
+Expansion = str | Reference | Tag | Series | Choice | Repeat
 NULL, VOID = Series([]), Choice([])
 
 
@@ -92,7 +98,10 @@ def _tokens(text: str, path: StrPath) -> Iterator[_Token]:
 class _Parser:
     def __init__(self, text: str, path: StrPath) -> None:
         self.path, self.tokens = path, _tokens(text, path)
-        self.next, self.has_weights = next(self.tokens), False
+        self.has_weights = False
+        self.passed_tags: list[Expansion] = []
+        """Those that stand before the next token, and that no expansion has taken yet."""
+        self.next = self.advance()
 
     def grammar(self) -> Grammar:
         grammar = Grammar(self.path)
@@ -106,6 +115,7 @@ class _Parser:
                 rule = self.reference("a rule, such as public <name> = words;")
                 if rule.name in grammar.rules or rule.name in ("NULL", "VOID"):
                     raise InputError(self.path, f"<{rule.name}> is already defined; rename it", rule.line)
+                self.passed_tags.clear()
                 self.expect("=", "=")
                 grammar.rules[rule.name] = self.choice(0)
                 if public:
@@ -139,9 +149,9 @@ class _Parser:
         raise InputError(self.path, problem, token.line)
 
     def series(self, depth: int) -> Expansion:
-        parts = [self.repeated(depth)]
+        parts = [*self.tags(), self.repeated(depth), *self.tags()]
         while self.next.kind in ("word", "quoted", "rule", "(", "["):
-            parts.append(self.repeated(depth))
+            parts += [self.repeated(depth), *self.tags()]
         parts = [part for part in parts if part != NULL]
         return parts[0] if len(parts) == 1 else Series(parts)
 
@@ -176,8 +186,17 @@ class _Parser:
     def accept(self, kind: str) -> _Token | None:
         if self.next.kind != kind:
             return None
-        token, self.next = self.next, next(self.tokens)
+        token, self.next = self.next, self.advance()
         return token
+
+    def advance(self) -> _Token:
+        while (token := next(self.tokens)).kind == "tag":
+            self.passed_tags.append(Tag(re.sub(r"\\([\\{}])", r"\1", token.text).strip()))
+        return token
+
+    def tags(self) -> list[Expansion]:
+        tags, self.passed_tags = self.passed_tags, []
+        return tags
 
     def expect(self, kind: str, wanted: str) -> _Token:
         if token := self.accept(kind):

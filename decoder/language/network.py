@@ -33,6 +33,8 @@ class GrammarDraft:
         self.size = 2
         self.labels: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
         self.arcs, self.costs = array("i"), array("d")
+        self.tags: dict[int, str] = {}
+        """The tag of each arc that has one, by the arc's number."""
         self.has_own_weights = True
         """False if the costs only say that alternatives are equally likely."""
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import logging
 import math
 import re
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import NamedTuple
 
 from decoder._base.files import MAX_WORD_LIST, read_bytes
 from decoder._base.text import decode_lines
-from decoder.errors import InputError, StrPath
-from decoder.language.jsgf import Choice, Expansion, Grammar, Reference, Repeat, Series, parse_jsgf
+from decoder.errors import DecoderError, InputError, StrPath
+from decoder.language.jsgf import Choice, Expansion, Grammar, Reference, Repeat, Series, Tag, parse_jsgf
 from decoder.language.network import GrammarDraft, require_room
+
+log = logging.getLogger(__name__)
 
 MAX_CALL_DEPTH = 200
 MAX_STEPS = 2_000_000
@@ -59,7 +62,10 @@ def _declared_encoding(data: bytes, path: StrPath) -> str | None:
     return encoding  # Unless the file is plainly UTF-8: editors save that whatever a copied header says.
 
 
-def jsgf_network(text: str, path: StrPath, encoding: str | None, rule: str | None) -> GrammarDraft:
+def jsgf_network(
+    text: str, path: StrPath, encoding: str | None, rule: str | None
+) -> tuple[GrammarDraft, GrammarDraft | None]:
+    """The grammar without its tags, and once more with them if it has any."""
     grammar = parse_jsgf(text, path)
     if rule is None:
         if not grammar.public:
@@ -70,7 +76,14 @@ def jsgf_network(text: str, path: StrPath, encoding: str | None, rule: str | Non
         if roots[0] not in grammar.rules:
             names = ", ".join(f"<{name}>" for name in list(grammar.public or grammar.rules)[:10])
             raise InputError(path, f"has no rule <{roots[0]}>; choose one that it has, such as {names}")
-    return _Expander(_Library(grammar, encoding)).expand(grammar, roots)
+    library = _Library(grammar, encoding)
+    plain = _Expander(library, keeps_tags=False)
+    network = plain.expand(grammar, roots)
+    try:
+        return network, _Expander(library, keeps_tags=True).expand(grammar, roots) if plain.met_tags else None
+    except DecoderError as error:  # A tag may follow a recursion, or part two uses of a large rule.
+        log.warning("the tags of %s are left out, since with them %s", path, error)
+        return network, None
 
 
 class _Library:
@@ -134,7 +147,8 @@ class _Library:
 class _Expander:
     """Builds backwards: given the state where an expansion ends, it gives the state where it begins."""
 
-    def __init__(self, library: _Library) -> None:
+    def __init__(self, library: _Library, *, keeps_tags: bool) -> None:
+        self.keeps_tags, self.met_tags = keeps_tags, False
         self.library, self.network = library, GrammarDraft()
         self.entries: dict[tuple[Rule, int], int] = {}
         self.agenda: list[_Call] = []
@@ -168,8 +182,14 @@ class _Expander:
             for part in reversed(expansion.parts):
                 end = self.build(part, end, within)
             return end
+        if isinstance(expansion, Tag) and not self.keeps_tags:
+            self.met_tags = True
+            return end
         state = network.state()
-        if isinstance(expansion, Choice):
+        if isinstance(expansion, Tag):
+            network.tags[len(network.costs)] = expansion.text
+            network.arc(state, end)
+        elif isinstance(expansion, Choice):
             for cost, option in expansion.options:
                 network.arc(state, self.build(option, end, within), cost=cost)
         elif isinstance(expansion, Repeat):

@@ -1,5 +1,6 @@
 """A user's own words and boosted phrases."""
 
+import logging
 import math
 import re
 from collections import defaultdict
@@ -9,15 +10,20 @@ from itertools import compress, count, islice, product
 from typing import NamedTuple
 
 from decoder._base.files import MAX_WORD_LIST
-from decoder._base.text import fold, read_fields
+from decoder._base.keywords import is_structured, listed_lines, of_pieces, phrase_of
+from decoder._base.text import fold, read_text
+from decoder._base.wording import some
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
 from decoder.fst import Symbols
 from decoder.lexicon.matching import phone_numbers
 from decoder.lexicon.reading import MAX_PHONES_IN_WORD, Pronunciation, is_comment, pronunciation_of
 
+log = logging.getLogger(__name__)
+
 MAX_BOOST = 100.0
 MAX_PHRASE = 50
 _MAX_VARIANTS = 64
+_VOWEL = re.compile("[aeiou]", re.IGNORECASE)
 _BOOST = re.compile(r"(.*):\s*([-+]?(?:\d++\.?\d*+|\.\d++))")
 
 
@@ -74,35 +80,77 @@ def _folded(table: Symbols) -> list[str]:
 
 
 def read_additions(path: StrPath, phones: Sequence[str], *, encoding: str | None = None) -> Additions:
-    """Read lines of `word phone phone ...`, of a lone `word`, and of `some phrase :boost`.
+    """Read lines of `word phone phone ...`, of a `word` or a name of several, and of `some phrase :boost`.
 
-    `phones` are the model's.
+    `phones` are the model's. Another tool's list of keywords gives just their words.
     """
-    pronunciations, boosts, number_of = [], [], phone_numbers(phones)
-    for line, fields in read_fields(path, encoding, limit=MAX_WORD_LIST):
-        if is_comment(fields):
+    pronunciations: list[Pronunciation] = []
+    boosts, number_of, doubtful, keywords = [], phone_numbers(phones), [], []
+    content = read_text(path, encoding, limit=MAX_WORD_LIST)
+    has_only_phrases = is_structured(content)
+    for line, text in listed_lines(content, path):
+        if is_comment(fields := text.split()):
             continue
         fields = fields[: fields.index("#")] if "#" in fields else fields
         try:
-            if boost := _BOOST.fullmatch(" ".join(fields)):
-                boosts.append(_boost(boost[1], float(boost[2])))
+            if boost := _BOOST.fullmatch(text := " ".join(fields)):
+                boosts.append(_boost(of_pieces(boost[1]), float(boost[2])))
+            elif (keyword := phrase_of(text)).cost is not None and ("▁" in fields[0] or "▁" not in text):
+                pronunciations += _names(keyword.text)
+                keywords.append(line)
+            elif has_only_phrases:
+                pronunciations += _names(text.replace("[unk]", ""))
+            elif _is_name(fields[0], fields[1:], phones, number_of):
+                pronunciations += _names(text)
+                doubtful += [f"{text} (line {line})"] * (min(map(number_of, fields[1:])) >= 0)
             else:
                 pronunciations.append(_pronunciation(fields[0], fields[1:], number_of))
         except OptionError as error:
             raise InputError(path, str(error), line) from None
+    if doubtful:
+        remedy = "if those are a word and its phones, end the word in (1)"
+        log.warning("%s: taken for names of several words: %s; %s", path, some(doubtful), remedy)
+    if keywords:
+        log.warning("%s:%d: a keyword's words are added; to spot it, give --grammar", path, keywords[0])
     return Additions(tuple(pronunciations), tuple(boosts))
+
+
+def _names(text: str) -> list[Pronunciation]:
+    return [Pronunciation(word, ()) for word in text.split() if any(map(str.isalnum, word))]
+
+
+def _is_name(word: str, rest: list[str], phones: Sequence[str], number_of: Callable[[str], int]) -> bool:
+    """Whether a line is likelier a name of several words than a word and its phones, even mistyped."""
+    if not rest or word.endswith(")"):
+        return False
+    foreign, are_few = [field for field in rest if number_of(field) < 0], 2 * len(rest) <= len(word)
+    if foreign:
+        has_word = any(len(field) > 2 and field[:3].isalpha() and not field.isupper() for field in foreign)
+        is_slip = 2 * len(foreign) < len(rest) and not any(map(str.istitle, filter(str.isalpha, foreign)))
+        return not (is_slip or any("▁" in field for field in rest)) and (has_word or are_few)
+    if not all(field.isascii() and field.isalpha() for field in rest):
+        return False
+    if all(field.istitle() and len(field) > 1 and field not in phones for field in rest):  # `Andrew Ng`.
+        return True
+    are_initials = word.istitle() and all(len(field) == 1 and field.isupper() for field in rest)
+    lacks_vowel = bool(_VOWEL.search(word)) and not _VOWEL.search("".join(rest))
+    return are_few and (are_initials or lacks_vowel)
 
 
 def additions_of(
     words: Mapping[str, str | Sequence[str] | None], boosts: Mapping[str, float], phones: Sequence[str]
 ) -> Additions:
-    """Each word has one pronunciation, with spaces between its phones, or a list of them, or None."""
+    """Each word has one pronunciation, with spaces between its phones, or a list of them, or None.
+
+    With None, it may be a name of several words.
+    """
     if not isinstance(words, Mapping) or not isinstance(boosts, Mapping):
         raise OptionError("give words as {word: 'phone phone ...'} and boosts as {phrase: number}")
     number_of = phone_numbers(phones)
     pronunciations = [
         _pronunciation(word, spelling.split(), number_of)
-        for word, given in words.items()
+        for name, given in words.items()
+        for word in (not given and name.split()) or [name]
         for spelling in ([given] if isinstance(given, str) else given or [""])
     ]
     return Additions(tuple(pronunciations), tuple(_boost(*item) for item in boosts.items()))

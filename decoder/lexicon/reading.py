@@ -1,5 +1,6 @@
 """Pronunciation dictionaries as text: CMUdict and Sphinx, Kaldi's `lexicon.txt` and `lexiconp.txt`."""
 
+import logging
 import re
 from itertools import dropwhile
 from typing import NamedTuple
@@ -8,9 +9,12 @@ from decoder._base.files import MAX_WORD_LIST
 from decoder._base.text import read_fields
 from decoder.errors import InputError, StrPath
 
+log = logging.getLogger(__name__)
+
 MAX_PHONES_IN_WORD = 1000
 
 _ALTERNATIVE = re.compile(r"(?<=.)\(\d+\)$")
+_ARPABET = re.compile("[A-Z]{1,3}[012]?")
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -23,7 +27,7 @@ class Pronunciation(NamedTuple):
 def read_lexicon(path: StrPath, *, encoding: str | None = None) -> list[Pronunciation]:
     """Read lines of `word phone phone ...`, or of `word probability phone ...`.
 
-    A `1` before the phones is a probability, unless the word starts with it or it is a phone elsewhere.
+    A `1` before the phones is a probability, unless the word starts with it or it is likelier a phone.
     `word(2)` is another pronunciation of `word`. Lines that start with `;;;` or `#` and a space are
     comments, and so is the rest of a line from a lone `#`.
     """
@@ -36,6 +40,7 @@ def read_lexicon(path: StrPath, *, encoding: str | None = None) -> list[Pronunci
         raise InputError(path, "holds no pronunciations; write lines such as `hello HH AH L OW`")
     weighted = all(len(fields) < 2 or _NUMBER.fullmatch(fields[1]) for _, fields in lines)
     one_is_phone = any("1" in fields[2:] and _has_phone_one(*fields) for _, fields in lines)
+    one_is_phone = one_is_phone or (not weighted and _first_one_is_phone(lines, path))
     pronunciations = []
     for number, (word, *phones) in lines:
         probability = 1.0
@@ -64,6 +69,30 @@ def pronunciation_of(word: str, phones: list[str], probability: float = 1.0) -> 
 
 def _is_fraction(field: str) -> bool:
     return ("." in field or "e-" in field) and bool(_NUMBER.fullmatch(field))
+
+
+def _first_one_is_phone(lines: list[tuple[int, list[str]]], path: StrPath) -> bool:
+    """Whether a `1` that only ever stands first, and on only some lines, is a phone. The user is told.
+
+    It is if the lexicon has no other probabilities, and its words seldom start with the phone after the `1`.
+    """
+    doubtful = [(number, fields) for number, fields in lines if fields[1:2] == ["1"] and fields[2:]]
+    doubtful = [(number, fields) for number, fields in doubtful if not fields[0].startswith("1")]
+    if not doubtful or any(_is_fraction(field) for _, fields in lines for field in fields[1:3]):
+        return False
+    starts = {(fields[0][0].lower(), fields[1]) for _, fields in lines if fields[1:]}
+    fitting = sum(
+        (word[0].lower(), after) in starts or word[0].lower() == after[0].lower()
+        for _, (word, _, after, *_) in doubtful
+    )
+    is_arpabet = all(_ARPABET.fullmatch(phone) for _, fields in doubtful for phone in fields[2:])
+    has_digits = any(field.isdecimal() and field != "1" for _, fields in lines for field in fields[1:])
+    is_phone = not is_arpabet and (has_digits or 2 * fitting <= len(doubtful))
+    taken = (
+        "a phone; write a probability as 1.0" if is_phone else "a probability; if it is a phone, rename it"
+    )
+    log.warning("%s:%d: the 1 after %.60r is taken for %s", path, doubtful[0][0], doubtful[0][1][0], taken)
+    return is_phone
 
 
 def _has_phone_one(word: str, *phones: str) -> bool:

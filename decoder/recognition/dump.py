@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from decoder._base.text import fold
+from decoder._base.wording import with_utterance
 from decoder.errors import LimitError, OptionError, StrPath
 from decoder.lattice import Lattice, concatenate, write_stages
 from decoder.lattice.algorithms.brief import brief
@@ -120,9 +121,8 @@ class StageWriter:
         try:
             return brief(lattice, last, said, known)
         except LimitError:
-            log.warning(
-                "a %s lattice is too large to find its reference in, and is kept in full", lattice.stage
-            )
+            problem = f"a {lattice.stage} lattice is too large to find its reference in, and is kept in full"
+            log.warning("%s", with_utterance(problem))
             return lattice
 
     def _set_aside(self, lattice: Lattice) -> Path:

@@ -18,6 +18,7 @@ from decoder._base.text import fold
 from decoder.alignment.graphs import TextGraphs
 from decoder.alignment.pronouncers import Pronouncer
 from decoder.cascades.base import DecodingCascade
+from decoder.cascades.boosts import as_spoken
 from decoder.cascades.grammars import OTHER
 from decoder.cascades.settings import FINAL, of_stage, special_settings
 from decoder.cascades.view import FrameView
@@ -205,7 +206,11 @@ class Engine:
         """
         if self.settings.ignore_steady and isinstance(self.reader, AudioReader):
             transcript = without_steady_words(transcript, samples, self.reader.audio_rate, start)
-        return replace(transcript, words=()) if transcript.rejected else transcript
+        return (
+            replace(transcript, words=(), tags=())
+            if transcript.rejected or not transcript.words
+            else transcript
+        )
 
     def needs_lattice(self, wanted: Wanted) -> bool:
         return any(wanted[:3]) or self.settings.consensus or bool(self._rescoring and wanted.rescored)
@@ -240,6 +245,7 @@ class Engine:
             duration=duration,
             nbest=self._nbest(told, wanted.nbest, belief) if wanted.nbest and not rejected else (),
             lattices=(*earlier, told) if wanted.lattices else (),
+            tags=grammar.tagger(said) if grammar and grammar.tagger and said and not rejected else (),
             _is_unspaced=self._is_unspaced,
         )
 
@@ -315,6 +321,7 @@ class Engine:
 
     def _completed(self, cascade: DecodingCascade, additions: Additions, known: Symbols | None) -> Additions:
         """The additions, with phones for every word that is neither in the lexicon nor `known`."""
+        additions = as_spoken(additions, cascade, known)
         completed, lacking = cascade.completed(
             additions, labels_of(known, additions.words()) if known else ()
         )

@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from decoder.cascades.grammars import Grammar
 from decoder.cascades.settings import Settings
 from decoder.errors import InputError, OptionError, StrPath
 from decoder.fst import Machine
-from decoder.language import NGram, compact, phrase_grammar, read_grammar, read_ngram
-from decoder.language.grammar import acceptor_grammar
+from decoder.language import NGram, compact, read_ngram
+from decoder.language.grammar import Annotated, acceptor_grammar, annotated_phrases, read_annotated
 from decoder.language.ngram import stored_ngram
 from decoder.language.table import Table
 from decoder.lexicon import read_lexicon
@@ -64,7 +64,7 @@ class Loader:
             return cascade
         path = Path(options.grammar) if isinstance(options.grammar, str | PathLike) else None
         has_rivals = options.settings.get("rejection") != math.inf
-        return cascade.for_grammar(Grammar(given, has_rivals, path, options.encoding))
+        return cascade.for_grammar(Grammar(given, has_rivals, path, options.encoding, *self._grammar[1:]))
 
     def lexicon(self) -> DeferredLexicon | None:
         if (path := self._file("lexicon", self.options.lexicon)) is None:
@@ -129,7 +129,7 @@ class Loader:
         if isinstance(ngram := options.lm, NGram):
             return _deferred_ngram(ngram, None)
         if options.grammar is not None:
-            grammar = _grammar(options.grammar, options.encoding)  # At once, since it may import other files.
+            grammar = self._grammar.machine  # At once, since it may import other files.
             names = tuple(grammar.output_symbols or ())
             return Deferred(lambda: grammar, lambda: digest(*grammar._graph, grammar.start, names))
         if (path := self._file("lm", ngram)) is None:
@@ -148,6 +148,15 @@ class Loader:
         options = self.options
         is_own = all(part is None for part in (options.lexicon, options.lm, options.grammar))
         return is_own and options.model in ready_models()
+
+    @cached_property
+    def _grammar(self) -> Annotated:
+        given = self.options.grammar
+        if isinstance(given, Machine):
+            return Annotated(acceptor_grammar(given))
+        if isinstance(given, str | PathLike):
+            return read_annotated(given, self.options.encoding)
+        return annotated_phrases(given or ())
 
     def _file(self, kind: str, given: StrPath | None) -> Path | None:
         return self.folder.files.get(kind) if given is None else find_file(given, kind)
@@ -204,11 +213,3 @@ def _table(language: DeferredLanguage, given: NGram | Path | None) -> Table:
 
 def _text_digest(path: Path, encoding: str | None) -> str:
     return digest(file_digest(path), encoding)
-
-
-def _grammar(given: StrPath | Sequence[str] | Machine, encoding: str | None) -> Machine:
-    if isinstance(given, Machine):
-        return acceptor_grammar(given)
-    return (
-        read_grammar(given, encoding=encoding) if isinstance(given, str | PathLike) else phrase_grammar(given)
-    )

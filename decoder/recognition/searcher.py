@@ -4,8 +4,8 @@ Most searches need no pronunciations, and importing what gives them takes longer
 imported where it is used.
 """
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import islice, product
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from decoder.lattice.search.index import Hit, Index
 
 if TYPE_CHECKING:
     from decoder.spoken import Dictionary
+    from decoder.spoken.terms import Vocabulary
 
 _WAYS = 4
 """The most pronunciations that a term is looked for in."""
@@ -40,29 +41,43 @@ class Searcher:
         """The terms that no word lattice has, and that could not be looked for by their sound."""
         self.sounded: list[str] = []
         """The terms that were searched by sound, each with its likeliest phones."""
+        self.missed: dict[str, Hit | None] = {}
+        """The other terms that had no hit, each with its best place under the threshold, if it has any."""
 
-    def find(self, term: str) -> Iterator[Hit]:
+    def find(self, term: str) -> list[Hit]:
         """The term's hits, in the order of the utterances and then of time."""
-        words = [self._known(word) for word in term.split()]
-        if not words:
-            raise OptionError("a term is empty; give a word, or a phrase in quotes")
-        lacking = [word for word in words if not self._index.has_word(word)]
-        if not lacking or (self._index.phones and all(map(self._is_in_vocabulary, lacking))):
-            return self._index.by_words(term, words, self._threshold)
-        sounds = map(self._sounds, term.split())
-        if not self._index.phones or not (ways := list(islice(product(*sounds), _WAYS))):
+        if (search := self._search_for(term)) is None:
             self.absent.append(term)
-            return iter(())
-        self.sounded.append(f"{term} ({' '.join(phone for word in ways[0] for phone in word)})")
-        return self._index.by_phones(term, ways, self._threshold)
+            return []
+        if not (hits := list(search(self._threshold))):
+            self.missed[term] = max(search(0.0), key=lambda hit: hit.score, default=None)
+        return hits
 
-    def _known(self, word: str) -> str:
-        """The word's folded spelling, without its punctuation unless the lattices have it so."""
-        if word.isalnum() or self._index.has_word(fold(word)):
-            return fold(word)
-        from decoder.spoken.characters import trimmed
+    def _search_for(self, term: str) -> Callable[[float], Iterator[Hit]] | None:
+        """What gives the hits for a threshold, if the term can be looked for."""
+        index, typed = self._index, term.split()
+        if not typed:
+            raise OptionError("a term is empty; give a word, or a phrase in quotes")
+        if term.isalpha() and fold(term) in index.words:
+            return partial(index.by_words, term, [[fold(term)]])
+        from decoder.spoken.terms import usual_words
 
-        return next(filter(self._index.has_word, map(fold, (trimmed(word, "'"), trimmed(word)))), fold(word))
+        if ways := self._written.ways_to_say(typed):
+            return partial(index.by_words, term, ways)
+        if not index.phones:
+            return None
+        if all(word in index.words or self._is_in_vocabulary(word) for word in usual_words(typed)):
+            return partial(index.by_words, term, [])
+        if not (sounds := list(islice(product(*map(self._sounds, typed)), _WAYS))):
+            return None
+        self.sounded.append(f"{term} ({' '.join(phone for word in sounds[0] for phone in word)})")
+        return partial(index.by_phones, term, sounds)
+
+    @cached_property
+    def _written(self) -> "Vocabulary":
+        from decoder.spoken.terms import Vocabulary
+
+        return Vocabulary(self._index.words)
 
     def _sounds(self, word: str) -> list[tuple[str, ...]]:
         """A model that has no lexicon writes letters, and those are the word's phones."""

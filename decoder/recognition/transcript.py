@@ -33,6 +33,8 @@ class Transcript:
     """A lattice for each stage of the order, if asked for. The last has one path for each word string."""
     spoken: tuple[Word, ...] | None = None
     """The words as they were heard, if `words` are in written form."""
+    tags: tuple[str, ...] = ()
+    """The `{tags}` of a JSGF grammar that the sentence passed, in order. An unfinished one has none."""
     _is_unspaced: bool = field(default=False, repr=False)
 
     @property
@@ -62,6 +64,7 @@ def joined(pieces: Iterable[Transcript], nbest: int = 0) -> Transcript:
         partial=any(part.partial for part in parts),
         rejected=any(part.rejected for part in parts) and not any(part.words for part in parts),
         start=parts[0].start,
+        tags=tuple(tag for part in parts for tag in part.tags),
         _is_unspaced=any(part._is_unspaced for part in parts),
         duration=round(parts[-1].end - parts[0].start, 6),
         nbest=_cheapest_choices([part.nbest for part in parts if part.nbest], nbest),

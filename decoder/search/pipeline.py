@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from decoder._base.wording import with_utterance
 from decoder.cascades.base import DecodingCascade
 from decoder.cascades.settings import MOST_TOKENS, Settings, of_stage
 from decoder.cascades.view import FrameView
@@ -138,7 +139,8 @@ class Pipeline:
                 break
             lost = next(lattice.stage for lattice in decoded.lattices if lattice.partial)
             if widening != _WIDENINGS[-1]:
-                log.warning("the %s stage pruned away every complete path; retrying with wider beams", lost)
+                problem = f"the {lost} stage pruned away every complete path; retrying with wider beams"
+                log.warning("%s", with_utterance(problem))
         return decoded
 
     def start(self, *, alternatives: bool = True, widening: float = 1.0, small: bool = False) -> Search:

@@ -16,10 +16,10 @@ from decoder.spoken.entries import CachedEntries
 from decoder.spoken.letters import LetterToSound
 from decoder.spoken.numbers import SMALL
 from decoder.spoken.readings import Reading, either, phrases, restricted, words_in
+from decoder.spoken.terms import INITIALS, with_initials
 
 _GUESSES = 3
 _UNLIKELY = 0.15  # A guess is dropped if its probability is under this share of the best one's.
-_INITIALS = 3  # So few capitals are more often spelled out than said as a word.
 _MOST_REMEMBERED = 20_000  # Guesses. A server is asked for ever new words.
 _MOST_WAYS = 48  # To say one written word as a single entry of a lexicon.
 
@@ -102,8 +102,10 @@ class Dictionary:
             return either(word, known, spelled if stands_out else None)
         if known or not guessing:
             return known
+        if written_out is not None and self._is_english:
+            written_out = with_initials(written_out, word, self.find)
         guessed = restricted(word if written_out is None else written_out, self.sounds)
-        ways = (spelled, guessed) if len(trimmed(word)) <= _INITIALS else (guessed, spelled)
+        ways = (spelled, guessed) if len(trimmed(word)) <= INITIALS else (guessed, spelled)
         return either(*ways) if any(ways) else None
 
     def is_guessed(self, reading: Reading) -> bool:

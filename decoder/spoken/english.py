@@ -21,6 +21,8 @@ _NUMBER = r"(?=\.?\d)(?P<integer>\d{1,3}(?:,\d\d)*(?:,\d{3})+(?!\d)|\d*)(?:\.(?P
 _MONEY = rf"(?:us|[acs])?(?P<sign>[{''.join(short.CURRENCIES)}])"
 _UNIT = "|".join(sorted(map(re.escape, short.UNITS), key=len, reverse=True))
 _SUM = re.compile(_MONEY + _NUMBER)
+_AMOUNT = r"\d[\d,]*+(?:\.\d++)?"
+_RANGE = rf"{_MONEY}(?P<low>{_AMOUNT})-(?P=sign)?(?P<high>{_AMOUNT})"
 _ROMAN = re.compile(r"(?=[IVXL])(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
 _MONTHS = {form for month in short.MONTHS for form in (month, month[:3])} | {"sept"}
@@ -37,7 +39,7 @@ def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
         return None
     text, previous, following = _plain(word), _plain(before), _plain(after)
     if previous[-1:].isdigit() and before[-1] not in ".,;:!?":
-        if text in numbers.SCALES and (amount := _SUM.fullmatch(previous)):
+        if text in numbers.SCALES and (amount := _SUM.fullmatch(previous) or re.fullmatch(_RANGE, previous)):
             return text, either(*short.CURRENCIES[amount["sign"]][::-1], "")
         if text in short.UNITS or text in short.CURRENCIES:
             names = (short.UNITS | short.CURRENCIES)[text]
@@ -46,6 +48,8 @@ def reading_of(word: str, before: str = "", after: str = "") -> Reading | None:
             return short.ALWAYS[f"{text[0]}.m"]
     if following in numbers.SCALES and (amount := _SUM.fullmatch(text)):
         return _amount(amount)
+    if following in numbers.SCALES and (amount := re.fullmatch(_RANGE, text)):
+        return _pieces(amount["low"]), _TO, _pieces(amount["high"])
     if following in ("am", "pm", "a.m", "p.m") and (hour := re.fullmatch(r"(\d\d?)[:.]00", text)):
         return cardinal(int(hour[1])), either("", "o'clock")
     if text in ("#", "+", "="):  # Alone, these may also mark a heading or an item.
@@ -185,6 +189,13 @@ def _money(found: re.Match[str]) -> Reading:
     )
 
 
+def _money_range(found: re.Match[str]) -> Reading:
+    """The currency is usually named once, as in "five to ten dollars"."""
+    sign, low = found["sign"], found["low"]
+    high = _pieces(sign + found[0][found.start("high") - found.start() :])
+    return either(_pieces(low), _pieces(sign + low)), _TO, high
+
+
 def _time(found: re.Match[str]) -> Reading:
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     clock, following = cardinal((hour - 1) % 12 + 1), cardinal(hour % 12 + 1)
@@ -247,9 +258,11 @@ def _letters(found: re.Match[str]) -> Reading:
     return either(_spelled(word), word) if re.search(r"\d", beside) or word == "www" else word
 
 
+_SCALE = rf"(?:-?(?P<scale>{'|'.join([*numbers.SCALES, *short.AMOUNTS])})\b)?"
 _HALF = r"(?P<half>[ap])\.?m(?![a-z])"
 _RULES: list[tuple[str, Callable[[re.Match[str]], Reading]]] = [
-    (rf"{_MONEY}{_NUMBER}(?:-?(?P<scale>{'|'.join([*numbers.SCALES, *short.AMOUNTS])})\b)?", _money),
+    (_RANGE + _SCALE, _money_range),
+    (_MONEY + _NUMBER + _SCALE, _money),
     (rf"{_NUMBER}(?P<sign>[{''.join(short.CURRENCIES)}])", _money),
     (r"(?P<year>\d{4})([-/.])(?P<first>\d\d?)\2(?P<second>\d\d?)(?![\d-])", _date),
     (r"(?P<first>\d\d?)([-/]|\.(?=\d+\.\d{4}))(?P<second>\d\d?)\2(?P<year>\d{4}|\d\d)(?![\d-])", _date),

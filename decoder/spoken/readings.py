@@ -4,7 +4,7 @@ A *reading* is a string of words with spaces between them, a tuple of readings t
 an `Either`. The first choice of each `Either` is the usual one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
 from typing import TypeAlias
@@ -58,6 +58,16 @@ def restricted(reading: Reading, allowed: Callable[[str], object]) -> Reading | 
         return either(*kept) if kept else None
     parts = tuple(part for each in reading if (part := restricted(each, allowed)) is not None)
     return parts if len(parts) == len(reading) else None
+
+
+def substituted(reading: Reading, readings: Mapping[str, Reading]) -> Reading:
+    """The reading with each of these words replaced by a reading of its own."""
+    if isinstance(reading, Either):
+        return either(*(substituted(choice, readings) for choice in reading.choices))
+    if not isinstance(reading, str):
+        return tuple(substituted(part, readings) for part in reading)
+    words = reading.split()
+    return tuple(readings.get(word, word) for word in words) if readings.keys() & words else reading
 
 
 def arcs_of(

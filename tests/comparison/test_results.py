@@ -6,6 +6,7 @@ from pathlib import Path
 import numba
 import pytest
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from decoder import OptionError
 from decoder.comparison import compare
@@ -93,6 +94,7 @@ def test_the_report_opens_with_its_conclusion_and_names_what_differs(tmp_path):
     opening = page.partition("</h1>")[2].partition("</p>")[0]
     assert "slow at beam 8 has the fewest word errors: 5.0%" in opening
     assert "0.05): rough at beam 8." in opening and "worse is quick at beam 8" in opening
+    assert f"may still be up to {quick.against_best['interval'][1]:.1f} points higher" in opening
     assert page.count("retry") == 1 and "2 in slow at beam 8, quick at beam 8, rough at beam 8" in page
     assert "differ: 16 of 40" in page and ">u4<" in page and ">u3<" not in page and "<i>" not in page
 
@@ -105,6 +107,20 @@ def test_plot_labels_keep_apart():
     for axes in figure.axes:
         boxes = [Text.get_window_extent(label) for label in axes.texts]
         assert len(boxes) == 7 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_plot_labels_keep_clear_of_the_intervals_bars():
+    def scored(beam, seconds):
+        made = [result(1.0, errors=n % 3, oracle_errors=0, decode_seconds=seconds) for n in range(8)]
+        return trial("lazy", *made)._replace(beam=beam)
+
+    trials = [scored(10.5, 1.0), scored(11.5, 1.04), scored(12.5, 1.08), scored(14.0, 2.0)]
+    figure = plotted(summarize(trials, utterances(*["a b"] * 8), {}).rows)
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    bars = [Bbox(axes.transData.transform(lines.get_segments()[0])) for lines in axes.collections]
+    assert len(bars) == len(axes.texts) == 4
+    assert not any(Text.get_window_extent(label).overlaps(bar) for label in axes.texts for bar in bars)
 
 
 def test_all_is_the_14_bracketings():

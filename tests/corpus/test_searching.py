@@ -4,18 +4,19 @@ from itertools import product
 import numpy as np
 import pytest
 from pytest import approx
+from typer.testing import CliRunner
 
 from decoder import OptionError
 from decoder import lattice as lat
+from decoder.cli.lattice import command
 from decoder.corpus import search_lattices
-from decoder.lattice.search import index, spotting
+from decoder.lattice.search import spotting
 from tests.lattice.samples import build, cost, paths, random_lattice, said, speech
 
 
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("DECODER_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(index, "_MEMBERS", 7)
 
 
 def test_a_score_is_the_posterior_of_the_paths_that_have_the_phrase(tmp_path):
@@ -52,16 +53,64 @@ def test_timing_variants_are_one_hit_and_repeats_are_two(tmp_path):
 
 
 def test_the_index_is_built_once_and_follows_the_files(tmp_path, monkeypatch, caplog):
-    for number in range(10):
+    for number in range(50):
         lat.write_stages(tmp_path / "out", f"u{number}", [speech()])
     (tmp_path / "out" / "u2" / "1-word.lat").write_bytes(b"oops")
-    assert len(search_lattices(tmp_path / "out", "beach")) == 9
+    assert len(search_lattices(tmp_path / "out", "beach")) == 49
     opened, load = [], lat.Lattice.load
     monkeypatch.setattr(lat.Lattice, "load", lambda path: opened.append(path) or load(path))
-    assert len(search_lattices(tmp_path / "out", "speech")) == 9 and not opened
+    assert len(search_lattices(tmp_path / "out", "speech")) == 49 and not opened
     assert [record.message[:3] for record in caplog.records if record.levelname == "ERROR"] == ["u2:"] * 2
     lat.write_stages(tmp_path / "out", "u9", [speech().select([0, 2, 5])])
-    assert len(search_lattices(tmp_path / "out", "beach")) == 8 and len(opened) == 3
+    assert len(search_lattices(tmp_path / "out", "beach")) == 48 and 0 < len(opened) < 25
+    opened.clear()
+    lat.write_stages(tmp_path / "out", "first", [speech()])
+    assert len(search_lattices(tmp_path / "out", "beach")) == 49 and 0 < len(opened) < 25
+
+
+def write_choices(path, *choices):
+    """A lattice with a path for each text, which has this probability and takes one second."""
+    arcs, frames = [], [0]
+    last = 1 + sum(len(text.split()) - 1 for text, _ in choices)
+    for text, chance in choices:
+        words = text.split()
+        states = [0, *range(len(frames), len(frames) + len(words) - 1), last]
+        frames += [50] * (len(words) - 1)
+        arcs += [(*states[n : n + 2], word, 0, -np.log(chance) * (n == 0)) for n, word in enumerate(words)]
+    build([*frames, 100], sorted(arcs)).save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("choices", "terms", "score"),
+    [
+        (
+            [("twenty five", 0.5), ("twenty-five", 0.3), ("plenty", 0.2)],
+            ["25", "twenty-five", "Twenty five"],
+            0.8,
+        ),
+        ([("one hundred", 0.4), ("a hundred", 0.3), ("hungry", 0.3)], ["100"], 0.7),
+        ([("third floor", 0.9), ("bird floor", 0.1)], ["3rd floor"], 0.9),
+        ([("five dollars", 0.6), ("five collars", 0.4)], ["$5"], 0.6),
+        ([("g p t four", 0.5), ("g. p. t. four", 0.25), ("four", 0.25)], ["GPT-4", "GPT4"], 0.75),
+        ([("n h s", 0.6), ("any chess", 0.4)], ["NHS"], 0.6),
+        ([("email", 0.6), ("e mail", 0.1), ("female", 0.3)], ["e-mail"], 0.7),
+    ],
+)
+def test_a_term_is_found_in_all_its_readings(tmp_path, choices, terms, score):
+    hits = search_lattices(write_choices(tmp_path / "a.lat", *choices), terms)
+    assert [(hit.term, hit.score) for hit in hits] == [(term, approx(score, abs=1e-4)) for term in terms]
+
+
+def test_a_search_without_a_hit_says_so(tmp_path, caplog):
+    caplog.set_level("INFO", "decoder")
+    path = write_choices(tmp_path / "a.lat", ("full speed", 0.98), ("half speed", 0.02))
+    (tmp_path / "terms").write_text("half speed /1e-20/\nspeed full\n")
+    assert not CliRunner().invoke(command, ["search", str(path), "--terms", str(tmp_path / "terms")]).stdout
+    assert caplog.messages == [
+        "No hit for half speed; its best score under the threshold of 0.07 is 0.02, in a at 0 s",
+        "No hit for speed full, at any threshold",
+    ]
 
 
 def test_an_unknown_word_is_found_by_its_sound(tmp_path):

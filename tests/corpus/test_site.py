@@ -29,6 +29,9 @@ seen.ofSpeaker = column("utterances", 1);
 byId("search").value = "Nice BEACH";
 await byId("search").oninput();
 seen.hits = shown("#hits a").map((link) => link.getAttribute("href"));
+byId("search").value = "Recognize, peach";
+await byId("search").oninput();
+seen.said = [column("utterances", 1), byId("status").textContent];
 """
 
 
@@ -77,11 +80,12 @@ def test_the_front_page_in_a_browser(site, program):
     assert (seen["errors"], seen["tags"], seen["rate"]) == ([], 1, ["87.5%"])
     assert "broken" in seen["damaged"][0] and "utterance.json" in seen["damaged"][1]
     assert seen["fates"] == [
-        "recognized112.5%",
-        "unknown word112.5%",
+        "correct112.5%",
+        "out of vocabulary112.5%",
         "lost at word225.0%",
         "outranked450.0%",
     ]
+    assert seen["said"] == [["A"], "0 hits, in 1 reference"]
     assert seen["speakers"] == ["Ann", ODD] and "peachspeech1" in seen["confusions"]
     assert seen["byErrors"] == ["a", ODD, "A", "long"] and sorted(seen["ofSpeaker"]) == [ODD, "a"]
     assert seen["byConfidence"] == sorted(seen["byConfidence"]) and len(set(seen["byConfidence"])) > 1
@@ -98,6 +102,22 @@ def test_a_hit_is_marked_on_its_page(site, program, tmp_path):
     seen.play = texts("#play");"""
     seen = visited(program, tmp_path / "a.html", script, "#t=0.4,1.1")
     assert seen == {"errors": [], "mark": approx([400 / 11, 700 / 11], abs=0.01), "play": ["Play"]}
+
+
+def test_a_page_on_its_own_has_the_sites_confidences(tmp_path):
+    folder = tmp_path / "out" / "a"
+    lat.write_stages(folder.parent, "a", [speech()], scale=0.3)
+
+    def confidences(source, output, page, *options):
+        CliRunner().invoke(
+            command, ["view", str(source), "-o", f"{tmp_path}/{output}", *options], catch_exceptions=False
+        )
+        return [word["p"] for word in data_of((tmp_path / page).read_text())["transcript"]]
+
+    in_site = confidences(folder.parent, "site/", "site/pages/a.html")
+    for source in (folder, folder / "1-word.lat"):
+        assert confidences(source, "a.html", "a.html") == in_site
+    assert confidences(folder, "a.html", "a.html", "--scale", "1") != in_site
 
 
 def test_a_large_corpus_is_sorted_whole_and_drawn_in_part(site, program, tmp_path):

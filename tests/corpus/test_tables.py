@@ -142,3 +142,46 @@ def test_damaged_tables_give_only_our_errors(folder):
         except DecoderError:
             refused += 1
     assert 50 < refused < 400
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('path\ttext\na.wav\t"one\n""two""\n\nthree"\nb\tfour\n', ['one "two" three', "four"]),
+        ('text\tpath\tspeaker\n"one\ttwo\nthree"\ta.wav\tx\nfour\tb\ty\n', ["one two three", "four"]),
+        ('path\ttext\tspeaker\na.wav\t"one\tx\nb\ttwo"\ty\n', ['"one', 'two"']),
+    ],
+)
+def test_a_quoted_cell_of_a_tsv_may_have_several_lines(folder, text, expected):
+    (folder / "a.tsv").write_text(text)
+    assert [(row[0], row[3]) for row in listed(folder / "a.tsv")] == list(zip("ab", expected, strict=True))
+
+
+def test_ljspeech(tmp_path):
+    for name in ("LJ001-0001", "LJ001-0002"):
+        fox.save(tmp_path / "wavs" / f"{name}.wav", fox.clip(2))
+    (tmp_path / "metadata.csv").write_text(
+        'LJ001-0001|"In 1465, he|"In fourteen sixty-five, he\n"LJ001-0002" | said.||\n'
+    )
+    texts = {"LJ001-0001": '"In fourteen sixty-five, he', "LJ001-0002": "said."}
+    for path in (tmp_path, tmp_path / "metadata.csv"):
+        assert listed(path) == [(id, 0, 2, text, None) for id, text in texts.items()]
+        assert read_transcripts(path) == texts
+
+
+@pytest.mark.parametrize("start", ["00:00:01.2", "0:01.20", '"00:00:01,200"'])
+def test_times_as_a_clock_shows_them(folder, start):
+    (folder / "a.csv").write_text(f"id,path,start,end\nx,a.wav,{start},00:00:02\n")
+    assert listed(folder / "a.csv") == [("x", 1.2, 0.8, None, None)]
+
+
+def test_any_quoting_of_a_tsv_or_a_headless_table_gives_only_our_errors(folder):
+    chance = random.Random(0)
+    for head in ["path\ttext\n", "a|b\n"] * 150:
+        (folder / "a.tsv").write_text(
+            head + "".join(chance.choices(['"', "\t", "\n", "|", "a.wav", ":", "\1"], k=12))
+        )
+        try:
+            assert all(entry.id for entry in read_corpus(folder / "a.tsv"))
+        except DecoderError as error:
+            assert "\n" not in str(error)

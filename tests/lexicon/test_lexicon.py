@@ -97,7 +97,7 @@ def test_a_file_of_additions(tmp_path):
     assert additions.boosts == ((("call", "mom"), 2.5), (("uh",), -1))
     with pytest.raises(InputError, match=":2: a boost must be"):
         read_additions(written(tmp_path, "a AH\na :1000"), PHONES)
-    for line, phone in ("a AX", "AX"), ("doctor Zelinka", "Zelinka"):
+    for line, phone in ("a AX", "AX"), ("uh AH AH AX", "AX"):
         with pytest.raises(InputError, match=f"file:2: .* phone '{phone}', which the model lacks"):
             read_additions(written(tmp_path, f"a AH1\n{line}"), PHONES)
 
@@ -118,6 +118,10 @@ def test_homophones_share_their_confidence(tmp_path, order):
         ("yes\t1\tY EH S\nno\tN OW\n", ("yes", ("Y", "EH", "S"), 1)),
         ("yes 1 0.1 1 1.2 Y EH S\nno N OW\n", ("yes", ("Y", "EH", "S"), 1)),
         ("yes 1e-05 Y EH S\nno N OW\n", ("yes", ("Y", "EH", "S"), 1e-5)),
+        ("eight 1 t\ntwo t u\n", ("eight", ("1", "t"), 1)),
+        ("eight 1 t\naim 1 m\nelk E l k\n", ("eight", ("1", "t"), 1)),
+        ("cat 1 k a t\ncot k o t\n", ("cat", ("k", "a", "t"), 1)),
+        ("eight 1 ei t\ntwo 0.5 t u\nto t u\n", ("eight", ("ei", "t"), 1)),
         ("1st 1 s t\nno n o\n", ("1st", ("1", "s", "t"), 1)),
         ("în 1 n\ncât k 1 t\n", ("în", ("1", "n"), 1)),
     ],

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from decoder import LimitError, OptionError, Settings
+from decoder._base.wording import concerning
 from decoder.cascades.hmm import HmmCascade
 from decoder.cascades.settings import of_stage
 from decoder.errors import DecoderError
@@ -119,8 +120,9 @@ def test_a_stage_that_prunes_everything_away_is_retried_and_says_so(caplog):
         settings = toy.settings.changed({"order": "staged", "stage_beam": beam})
         cascade = HmmCascade(toy.hmms, lambda: LEXICON, lambda: phrase_grammar(["cab a cab"]), settings)
         caplog.clear()
-        with caplog.at_level(logging.WARNING):
+        with caplog.at_level(logging.WARNING), concerning("call-7"):
             last = Pipeline(cascade, settings, 100).decode(lambda: [toy.scores]).last
+        assert all(message.startswith("call-7: ") for message in caplog.messages)
         outcomes.append(("retrying with wider beams" in caplog.text, last.partial))
     assert (True, False) in outcomes
     assert outcomes[-1] == (False, False)

@@ -8,7 +8,7 @@ from pathlib import Path
 from decoder._base.text import read_lines
 from decoder.corpus.listings.manifests import read_manifest
 from decoder.corpus.listings.paths import walk
-from decoder.corpus.listings.tables import read_table
+from decoder.corpus.listings.tables import is_ljspeech, read_table
 from decoder.corpus.listings.texts import read_texts
 from decoder.corpus.utterance import Utterance, as_id
 from decoder.errors import InputError
@@ -59,7 +59,10 @@ def _described(files: list[Path], encoding: str | None) -> list[Utterance]:
         log.warning("%s is read, and not the %s beside it", found[0], found[1].name)
     try:
         if found and found[0].suffix == ".csv":
-            return read_table(found[0], list(read_lines(found[0], encoding)))
+            entries = read_table(found[0], lines := list(read_lines(found[0], encoding)))
+            if is_ljspeech(lines) and not any(map(os.path.isfile, (each.audio for each in entries))):
+                raise InputError(found[0], "has no header, and names no audio in a folder wavs")
+            return entries
         return read_manifest(found[0], encoding, allow_commands=False) if found else []
     except InputError as error:
         log.warning("the audio is taken without its transcripts, since %s", error)

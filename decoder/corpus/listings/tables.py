@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,9 @@ _ID = ("id", "utterance_id", "utt_id", "key")
 _START, _END = ("offset", "start", "start_time"), ("end", "end_time")
 _SEPARATORS = "\t,;|"
 _LINES_BEFORE_HEADER = 10
+_MOST_LINES_IN_ROW = 50
+_LJSPEECH = re.compile(r"\s*+[^\s|,;]++\s*+(\|[^|]*+){1,2}[|\s]*")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:\.\d*)?)")
 _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 
 
@@ -38,7 +42,30 @@ def is_table(path: Path) -> bool:
 
 def has_transcripts(lines: list[Line]) -> bool:
     """Whether the lines are a table with columns of audio and of text."""
-    return bool((header := _header(lines)) and set(header[2]) & set(_TEXT))
+    return bool((header := _header(lines)) and set(header[2]) & set(_TEXT)) or is_ljspeech(lines)
+
+
+def is_ljspeech(lines: list[Line]) -> bool:
+    """Whether the lines are `ID|text` or `ID|text|text as spoken`, with no header."""
+    first = _ljspeech_rows(lines[:_LINES_BEFORE_HEADER])
+    return bool(first) and not _header(lines) and all(map(_LJSPEECH.fullmatch, first))
+
+
+def _ljspeech_rows(lines: list[Line]) -> list[str]:
+    """The lines that are not empty, from the first one that has a text. Those before it are titles."""
+    filled = (line for _, line in lines if line.strip(" |"))
+    return list(dropwhile(lambda line: "|" not in line.strip(" |"), filled))
+
+
+def _read_ljspeech(path: Path, lines: list[Line]) -> Iterator[Utterance]:
+    """Its audio lies in `wavs`. The last text is the one that is said."""
+    for name, *texts in (map(_unquoted, map(str.strip, row.split("|"))) for row in _ljspeech_rows(lines)):
+        files = (
+            path.parent / folder / each for folder in ("wavs", "wav", "") for each in (f"{name}.wav", name)
+        )
+        audio = next(filter(os.path.isfile, files), path.parent / "wavs" / f"{name.removesuffix('.wav')}.wav")
+        text = next(filter(None, reversed(texts)), "" if texts else None)
+        yield described(Utterance(as_id(audio.stem), audio), {"text": text})
 
 
 def _header(lines: list[Line]) -> tuple[int, str, list[str]] | None:
@@ -52,13 +79,15 @@ def _header(lines: list[Line]) -> tuple[int, str, list[str]] | None:
 
 
 def read_table(path: Path, lines: list[Line]) -> list[Utterance]:
+    if is_ljspeech(lines):
+        return list(_read_ljspeech(path, lines))
     if not (header := _header(lines)):
         raise InputError(
             path, "is a table with no column of audio; name that column audio, path or file_name"
         )
     first, separator, names = header
     utterances: list[Utterance] = []
-    for number, cells in _rows(path, lines[first:], separator):
+    for number, cells in _rows(path, lines[first:], separator, len(names)):
         cells = [cell.strip() for cell in cells]
         row = {name: cell for name, cell in zip(names, cells, strict=False) if cell or name in _TEXT}
         if not any(cells):
@@ -72,7 +101,7 @@ def read_table(path: Path, lines: list[Line]) -> list[Utterance]:
                 utterances.append(utterance_of(row, path))
                 continue
             except (ValueError, TypeError, ArithmeticError):
-                fault = "give times in seconds: a start from 0 up, and a later end"
+                fault = "give times in seconds or as 0:01:02.5: a start from 0 up, and a later end"
         utterances.append(Faulty(as_id(row.get("id", f"line-{number}")), path, fault=fault, line=number))
     return utterances
 
@@ -110,14 +139,16 @@ def described(utterance: Utterance, row: Row) -> Utterance:
     )
 
 
-def _rows(path: Path, lines: list[Line], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, lines: list[Line], separator: str, width: int) -> Iterator[tuple[int, list[str]]]:
     """Common Voice quotes nothing, and a sentence may open a quotation that it never closes. So with tabs,
     only a cell that is quoted from end to end counts as quoted.
     """
     if separator in "\t|":
-        for number, line in lines:
-            cells = ((cell, _QUOTED.fullmatch(cell)) for cell in line.split(separator))
-            yield number, [quoted[1].replace('""', '"') if quoted else cell for cell, quoted in cells]
+        done = 0
+        while done < len(lines):
+            cells, count = _loose_row(lines, done, separator, width)
+            yield lines[done][0], list(map(_unquoted, cells))
+            done += count
         return
     texts = (line.rstrip(" ") + "\n" for _, line in lines)
     reader, done = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True), 0
@@ -128,6 +159,32 @@ def _rows(path: Path, lines: list[Line], separator: str) -> Iterator[tuple[int, 
     except csv.Error as error:
         problem = f"is not valid CSV ({error}); check this row's quotation marks"
         raise InputError(path, problem, lines[done][0]) from None
+
+
+def _unquoted(cell: str) -> str:
+    return quoted[1].replace('""', '"') if (quoted := _QUOTED.fullmatch(cell)) else cell
+
+
+def _loose_row(lines: list[Line], first: int, separator: str, width: int) -> tuple[list[str], int]:
+    """The cells of the row that starts at this line, and how many lines it has.
+
+    A quoted cell may hold separators and line breaks, unless each line that it touches is a whole row.
+    """
+    plain = lines[first][1].split(separator)
+    if not any(cell.startswith('"') and not _QUOTED.fullmatch(cell) for cell in plain):
+        return plain, 1
+    text = "\n".join(line for _, line in lines[first : first + _MOST_LINES_IN_ROW])
+    ends = f"{re.escape(separator)}\n"
+    pattern, cells, place = re.compile(f"{_QUOTED.pattern}(?![^{ends}])|[^{ends}]*"), [], 0
+    while found := pattern.match(text, place):
+        cells.append(found[0])
+        if not text.startswith(separator, place := found.end()):
+            break
+        place += 1
+    count = text.count("\n", 0, place) + 1
+    last = lines[first + count - 1][1].split(separator)
+    are_whole = len(last) == len(plain) > 1 and (count > 1 or len(plain) == width)
+    return (plain, 1) if are_whole or len(cells) > width else (cells, count)
 
 
 def _audio(name: str, listing: Path) -> Path:
@@ -147,5 +204,7 @@ def _cell(row: Row, names: tuple[str, ...] | list[str]) -> Any:
 
 
 def _number(cell: Any) -> float | None:
-    """The number in a cell, in which a spreadsheet may have written a decimal comma."""
-    return None if cell is None else float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+    """The number in a cell, or the seconds in a time such as `0:01:02.5`. The point may be a comma."""
+    if isinstance(cell, str) and (time := _CLOCK.fullmatch(cell := cell.replace(",", "."))):
+        return round(3600 * int(time[1] or 0) + 60 * int(time[2]) + float(time[3]), 6)
+    return None if cell is None else float(cell)

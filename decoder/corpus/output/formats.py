@@ -43,6 +43,8 @@ def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
             entry["spoken"] = _json_words(result.spoken)
             for each, said in zip(entry["words"], _said_for(result.words, result.spoken), strict=True):
                 each["spoken"] = said
+        if result.tags:
+            entry["tags"] = result.tags
         if result.nbest:
             entry["nbest"] = [
                 {"text": text_of(result, each.words), "cost": _number(each.cost)} for each in result.nbest

@@ -140,20 +140,27 @@ function find(words) {
   return [...Map.groupBy(ranked, (hit) => `${hit.row.pages[0][1]} ${hit.start}`).values()].map(([best]) => best);
 }
 
-let loading;
+const folded = (text) => text.normalize("NFC").toLowerCase().replaceAll("’", "'");
+const bareWords = (text) => folded(text).match(/[\p{L}\p{N}\p{M}']+/gu) ?? [];
+const spaced = (text) => ` ${bareWords(text).join(" ")} `;
+let loading, references;
 
 async function search() {
   loading ??= new Promise((done) => add(document.body, "script", "", { src: "words.js", onload: done, onerror: done }));
   await loading;
   const typed = byId("search").value.trim();
   if (!typed) return choose(utterances, "");
-  const words = typed.normalize("NFC").toLowerCase().replaceAll("’", "'").split(/\s+/);
+  const words = folded(typed).split(/\s+/).flatMap((word) => (window.WORDS?.has(word) ? [word] : bareWords(word)));
+  references ??= (window.SAID ?? []).map(spaced);
+  const phrase = spaced(typed);
+  const said = utterances.filter((_, place) => phrase.trim() && references[place]?.includes(phrase));
   const named = utterances.filter((row) => row.id.toLowerCase().includes(typed.toLowerCase()));
   const found = window.WORDS ? find(words) : [];
   const advice = window.WORDS ? "; decoder lattice search can look for a word by its sound" : "; words.js is missing";
-  const ids = named.length ? `, ${counted(named.length, "matching ID")}` : found.length ? "" : advice;
-  choose(named, counted(found.length, "hit") + ids);
-  list.element.hidden = !named.length;
+  const ids = named.length ? `, ${counted(named.length, "matching ID")}` : found.length || said.length ? "" : advice;
+  const inReferences = said.length ? `, in ${counted(said.length, "reference")}` : "";
+  choose([...new Set([...said, ...named])], counted(found.length, "hit") + inReferences + ids);
+  list.element.hidden = !list.rows.length;
   byId("hits").hidden = !found.length;
   hits.show(found);
 }
@@ -161,11 +168,10 @@ async function search() {
 // The summary
 
 function drawFates() {
-  const names = new Map([["correct", "recognized"], ["outranked", "outranked"], ["out_of_vocabulary", "unknown word"]]);
   const countIn = (row, fate) => (Object.hasOwn(row.fates, fate) ? row.fates[fate] : 0);
-  const rows = data.fates.map((fate) => ({
+  const rows = data.fates.map(([fate, name]) => ({
     fate,
-    name: names.get(fate) ?? `lost at ${fate}`,
+    name,
     count: sum(utterances.map((row) => countIn(row, fate))),
   }));
   const total = sum(rows.map((row) => row.count)) || 1;

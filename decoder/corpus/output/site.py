@@ -14,7 +14,7 @@ from decoder._base.progress import progress
 from decoder._base.text import fold
 from decoder.corpus.scoring.rates import Errors, score
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
-from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, UNKNOWN_WORD
+from decoder.lattice.algorithms.losses import CORRECT, OUTRANKED, UNKNOWN_WORD, fate_name
 from decoder.lattice.formats.collection import Collection, Entry
 from decoder.lattice.formats.stored import Stages, safe_name
 from decoder.lattice.lattice import Lattice
@@ -55,7 +55,8 @@ def write_collection(collection: Collection, out: Path, scale: float | None, aud
     if site.silent:
         remedy = "name the recordings' folder with --audio"
         log.warning("%d of the pages have no sound (%s); %s", len(site.silent), site.silent[0], remedy)
-    write_text(out / "words.js", f"window.WORDS = new Map({as_script(sorted(site.words.items()))});\n")
+    words, said = as_script(sorted(site.words.items())), as_script(site.said)
+    write_text(out / "words.js", f"window.WORDS = new Map({words});\nwindow.SAID = {said};\n")
     data = site.summary() | {"damaged": collection.errors}
     write_text(
         out / "index.html",
@@ -73,6 +74,8 @@ class _Site:
         self._names: Counter[str] = Counter()
         self.words: dict[str, list[int]] = defaultdict(list)
         """Four numbers for each occurrence: its row, its start and end in hundredths, and its percentage."""
+        self.said: list[str] = []
+        """Each row's reference, which may be empty."""
         self.silent: list[str] = []
 
     def add(self, entry: Entry) -> None:
@@ -100,6 +103,7 @@ class _Site:
         if not has_phones(entry.lattice):
             self._index(entry.lattice, scale)
         self.rows.append(row)
+        self.said.append(stages.reference or "")
 
     def summary(self) -> dict[str, Any]:
         """What the front page shows."""
@@ -125,7 +129,7 @@ class _Site:
             "confusions": [
                 [said, heard, places[said, heard]] for said, heard, _ in scored.confusions[:_CONFUSIONS]
             ],
-            "fates": [CORRECT, UNKNOWN_WORD, *self._stages, OUTRANKED],
+            "fates": [[fate, fate_name(fate)] for fate in (CORRECT, UNKNOWN_WORD, *self._stages, OUTRANKED)],
         }
 
     def _index(self, lattice: Lattice, scale: float) -> None:

@@ -15,13 +15,18 @@ _PLAIN = ("cost", "partial", "rejected", "start", "duration", "_is_unspaced")
 def pack_transcript(transcript: Transcript) -> dict[str, Any]:
     """The transcript as JSON data, without its lattices, which have files of their own."""
     nbest = [(each.words, each.cost, each.acoustic, each.language) for each in transcript.nbest]
-    return {name: getattr(transcript, name) for name in _PLAIN} | {"words": transcript.words, "nbest": nbest}
+    return {name: getattr(transcript, name) for name in _PLAIN} | {
+        "words": transcript.words,
+        "nbest": nbest,
+        "tags": transcript.tags,
+    }
 
 
 def unpack_transcript(record: dict[str, Any]) -> Transcript:
     return Transcript(
         words=tuple(_words(record["words"])),
         nbest=tuple(_hypothesis(*row) for row in record["nbest"]),
+        tags=tuple(record.get("tags", ())),
         **{name: record[name] for name in _PLAIN if name in record},
     )
 

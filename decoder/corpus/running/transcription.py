@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from decoder._base.cache import digest
 from decoder._base.jobs import attempt, count_jobs
 from decoder._base.progress import progress
+from decoder._base.wording import concerning
 from decoder.corpus.listings.reading import Corpus, utterances_of
 from decoder.corpus.running.batch import run_batch
 from decoder.corpus.running.dumps import check_dump
@@ -94,7 +95,8 @@ class Request(NamedTuple):
         return Wanted(self.confidence, self.nbest, bool(self.lattices)).checked()
 
 
-_Task = tuple[Utterance | Piece, Profile | None]
+_Task = tuple[str, Utterance | Piece, Profile | None]
+"""An utterance's ID, the utterance or a piece of it, and its speaker's profile."""
 
 
 class _Decoded(NamedTuple):
@@ -197,7 +199,8 @@ class Transcription:
                     self._failed = step.number
                     self._on_error(utterance, decoded.error)
                     if latest and last == step.number:
-                        log.warning("only its first %.0f s are transcribed", latest.end - utterance.start)
+                        seconds = latest.end - utterance.start
+                        log.warning("%s: only its first %.0f s are transcribed", utterance.id, seconds)
                         self.tally.utterances -= 1
                         yield last, Transcript(words=(), cost=0, partial=True, start=latest.end, duration=0)
                 if step.whole and last == step.number:
@@ -213,7 +216,8 @@ class Transcription:
                 if not step.kept and not step.error:
                     if self._scheduler is not None:  # Workers have another working folder.
                         task = portable(task)
-                    yield task, profiles.get(self._utterances[step.number].speaker)
+                    utterance = self._utterances[step.number]
+                    yield utterance.id, task, profiles.get(utterance.speaker)
 
         def settled() -> Iterator[tuple[_Step, _Decoded]]:
             while steps and (steps[0].kept or steps[0].error):
@@ -318,10 +322,15 @@ class Transcription:
 
 def _decode(engine: Engine, work: _Task, *, request: Request) -> _Decoded:
     """Decode one utterance or piece, as a worker does."""
-    (task, profile), wanted = work, request.wanted
-    if isinstance(task, Piece):
-        return _Decoded([engine.decode(task, wanted, profile)])
-    pieces, error = [], None
+    id, task, profile = work
+    with concerning(id):
+        if isinstance(task, Piece):
+            return _Decoded([engine.decode(task, request.wanted, profile)])
+        return _decode_whole(engine, task, profile, request)
+
+
+def _decode_whole(engine: Engine, task: Utterance, profile: Profile | None, request: Request) -> _Decoded:
+    pieces, error, wanted = [], None, request.wanted
     with StageWriter(engine, request.lattices, task.text) if request.lattices else nullcontext() as writer:
         with task.open() as recording:
             try:

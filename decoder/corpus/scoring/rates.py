@@ -88,7 +88,7 @@ class Score:
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """The 95% bootstrap interval of the error rate, over utterances. It is None if there is only one."""
+        """The 95% interval of the error rate, over utterances. It is None if there is only one."""
         return rate_interval(self._counts(self.alignments))
 
     def against(self, other: "Score") -> Difference:

@@ -17,6 +17,11 @@ CORRECT, OUTRANKED, UNKNOWN_WORD = "correct", "outranked", "out_of_vocabulary"
 """The fates that a word may have, besides being lost at a named stage."""
 
 
+def fate_name(fate: str) -> str:
+    """What every page and table calls a fate."""
+    return fate.replace("_", " ") if fate in (CORRECT, OUTRANKED, UNKNOWN_WORD) else f"lost at {fate}"
+
+
 class Losses(NamedTuple):
     fates: list[str]
     """What became of each word of the reference. A stage's name means that the word was lost there."""

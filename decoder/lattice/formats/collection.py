@@ -4,6 +4,7 @@ import itertools
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,8 @@ class Entry:
     lattice: Lattice
     stages: Stages | None = None
     place: int = 0
+    beside: Stages | None = None
+    """The folder of a stage's file that was named on its own."""
 
     def lattices(self) -> list[Lattice]:
         files = enumerate(self.stages.files if self.stages else [Path()])
@@ -45,7 +48,8 @@ class Entry:
     @property
     def scale(self) -> float:
         """What the recognizer multiplied costs by for its confidences, or else 1."""
-        return (self.stages and self.stages.scale) or 1.0
+        stages = self.stages or self.beside
+        return (stages and stages.scale) or 1.0
 
 
 class Collection:
@@ -176,7 +180,7 @@ class Collection:
         if not member.is_dir():
             for id, parse in entries(member, self.symbols, self.encoding):
                 if self.id in (None, id):
-                    yield id, partial(_bare_entry, id, parse)
+                    yield id, partial(_bare_entry, id, parse, member)
         elif self.id in (None, (stages := read_stages(member)).id):
             yield stages.id, partial(self._staged_entry, member, stages)
 
@@ -217,8 +221,11 @@ def _changed(
     return entry, lattices
 
 
-def _bare_entry(id: str, parse: Callable[[], Lattice]) -> Entry:
-    return Entry(id, parse())
+def _bare_entry(id: str, parse: Callable[[], Lattice], file: Path) -> Entry:
+    beside = None
+    with suppress(InputError):
+        beside = read_stages(file.parent) if file.suffix == ".lat" else None
+    return Entry(id, parse(), beside=beside if beside and file in beside.files else None)
 
 
 def _distinct(results: Iterable[tuple[Entry, Result]]) -> Iterator[tuple[Entry, Result]]:

@@ -1,12 +1,14 @@
 """The index of a collection of lattices, which is built on first use and then kept in the cache.
 
-It is kept in parts of a thousand utterances, so that building needs little memory however large the
-collection is. A part is built again when one of its files has another size or time.
+It is kept in parts, so that building needs little memory however large the collection is. A part is built
+again when one of its files has another size or time. Where a part ends depends on the files' names and not on
+their count, so a new utterance changes only the part that it falls in.
 """
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +22,7 @@ from decoder.lattice.search.phrases import Chain, ChainBuilder, Spans, merged
 from decoder.lattice.search.spotting import Spotter, SpotterBuilder
 from decoder.lattice.units import has_phones
 
-_MEMBERS = 1000
+_PARTS, _FEWEST_MEMBERS, _MOST_MEMBERS = 32, 8, 1024
 
 
 class Hit(NamedTuple):
@@ -56,13 +58,13 @@ class Index:
         collection.require(any(part.ids for part in self._parts))
         self.phones = {phone for part in self._parts for phone in part.spotter.phones if phone}
         """The phones that occur in the phone lattices."""
+        self.words = {word for part in self._parts for word in part.chain.words if word}
+        """The folded words that occur in the word lattices."""
 
-    def has_word(self, folded: str) -> bool:
-        return any(folded in part.chain.words for part in self._parts)
-
-    def by_words(self, term: str, folded: Sequence[str], threshold: float) -> Iterator[Hit]:
+    def by_words(self, term: str, ways: Sequence[Sequence[str]], threshold: float) -> Iterator[Hit]:
+        """Each of the `ways` to say the term is a string of folded words."""
         for part in self._parts:
-            yield from _hits(part, term, part.chain.find(folded), threshold)
+            yield from _hits(part, term, part.chain.find(ways), threshold)
 
     def by_phones(
         self, term: str, ways: Sequence[Sequence[Sequence[str]]], threshold: float
@@ -83,23 +85,38 @@ def _hits(part: _Part, term: str, spans: Spans, threshold: float) -> Iterator[Hi
 def _stored_parts(collection: Collection, scale: float | None) -> Iterator[store.Stored]:
     """A part remembers the lattices that could not be read, so that every search reports them."""
     members, code = collection.members(), cache.code_digest(__name__)
-    for first in range(0, len(members), _MEMBERS):
-        own, known = members[first : first + _MEMBERS], len(collection.errors)
-        build = partial(_built, collection, own, scale)
-        if not (collection.path.is_dir() or collection.path.is_file()):
-            yield build()  # A pipe can be read only once.
-            continue
-        choices = (
-            collection.id,
-            collection.stage,
-            collection.encoding,
-            collection.symbols and collection.symbols.names,
-        )
-        key = cache.digest(code, os.path.realpath(collection.path), choices, scale, list(map(_stamps, own)))
-        stored = cache.cached("index", key, build)
-        for error in stored.meta["errors"][len(collection.errors) - known :]:
-            collection.fail(error)
-        yield stored
+    symbols = collection.symbols and collection.symbols.names
+    choices = cache.digest(collection.id, collection.stage, collection.encoding, symbols, scale)
+    with ExitStack() as stack:
+        shown: list[Callable[[float], None]] = []  # The progress bar, once a part has to be built.
+
+        def build(own: list[Path]) -> store.Stored:
+            if not shown:
+                title = "Indexing; later searches take the index from the cache"
+                shown.append(stack.enter_context(progress(title, len(members))))
+            return _built(collection, own, scale, shown[0])
+
+        for own in _parted(members):
+            known = len(collection.errors)
+            if not (collection.path.is_dir() or collection.path.is_file()):
+                yield build(own)  # A pipe can be read only once.
+                continue
+            key = cache.digest(code, os.path.realpath(collection.path), choices, list(map(_stamps, own)))
+            stored = cache.cached("index", key, partial(build, own))
+            for error in stored.meta["errors"][len(collection.errors) - known :]:
+                collection.fail(error)
+            yield stored
+
+
+def _parted(members: Sequence[Path]) -> Iterator[list[Path]]:
+    """A part ends after a name whose checksum is a multiple of the usual size, which is a power of two."""
+    size = min(max(1 << (len(members) // _PARTS).bit_length(), _FEWEST_MEMBERS), _MOST_MEMBERS)
+    part: list[Path] = []
+    for member in members:
+        part.append(member)
+        if member is members[-1] or not zlib.crc32(os.fsencode(member.name)) % size or len(part) == 4 * size:
+            yield part
+            part = []
 
 
 def _stamps(member: Path) -> str:
@@ -115,7 +132,9 @@ def _stamps(member: Path) -> str:
     return ""
 
 
-def _built(collection: Collection, members: Sequence[Path], scale: float | None) -> store.Stored:
+def _built(
+    collection: Collection, members: Sequence[Path], scale: float | None, advance: Callable[[float], object]
+) -> store.Stored:
     chain, spotter, ids = ChainBuilder(), SpotterBuilder(), []
     sources: dict[tuple, None] = {}
     known = len(collection.errors)
@@ -129,8 +148,7 @@ def _built(collection: Collection, members: Sequence[Path], scale: float | None)
         if phones and entry.stages:
             sources[entry.stages.model, entry.stages.lexicon, entry.stages.lm] = None
 
-    with progress("Indexing; later searches take the index from the cache", len(members)) as advance:
-        for _ in collection.each(add, members):
-            advance(1)
+    for _ in collection.each(add, members):
+        advance(1)
     meta = {"ids": ids, "sources": list(sources), "errors": collection.errors[known:]}
     return store.Stored("index", 1, meta, chain.arrays() | spotter.arrays())

@@ -5,7 +5,7 @@ taken from its source. The posterior of a run of arcs is then its first state's 
 sorted by word and then by source, so a query reads only the arcs of its own words, and the pauses.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,9 @@ class Spans(NamedTuple):
     starts: np.ndarray
     ends: np.ndarray
     scores: np.ndarray
+
+
+_NOWHERE = Spans(np.zeros(0, int), *np.zeros((3, 0)))
 
 
 def merged(spans: Spans, *, add: bool = True) -> Spans:
@@ -124,8 +127,13 @@ class Chain:
         self._arrays = arrays
         self.words = {word: number for number, word in enumerate(store.unpack_strings(arrays["words"]))}
 
-    def find(self, words: Sequence[str]) -> Spans:
-        """Where paths have these folded words in a row, with any pauses between them."""
+    def find(self, ways: Iterable[Sequence[str]]) -> Spans:
+        """Where paths have any of these strings of folded words. Their posteriors at one place are summed."""
+        found = [self._runs(words) for words in ways if all(word in self.words for word in words)]
+        return merged(Spans(*map(np.concatenate, zip(_NOWHERE, *found, strict=True))))
+
+    def _runs(self, words: Sequence[str]) -> Spans:
+        """Where paths have these words in a row, with any pauses between them."""
         arrays = self._arrays
         origins, states, chances = self._arcs(words[0])
         runs = [
@@ -141,7 +149,7 @@ class Chain:
         starts, states, mass = runs
         owners = np.searchsorted(arrays["first_states"], states, "right") - 1
         owners, starts, ends, mass = summed([owners, starts, arrays["milliseconds"][states]], mass)
-        return merged(Spans(owners, starts / 1000, ends / 1000, mass))
+        return Spans(owners, starts / 1000, ends / 1000, mass)
 
     def _arcs(self, word: str) -> list[np.ndarray]:
         number = self.words.get(word)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from decoder.errors import LimitError, OptionError, StrPath
-from decoder.lattice.algorithms.losses import Losses, find_losses
+from decoder.lattice.algorithms.losses import Losses, fate_name, find_losses
 from decoder.lattice.algorithms.matching import Match
 from decoder.lattice.algorithms.weights import prune
 from decoder.lattice.algorithms.words import Word, best_words
@@ -114,6 +114,7 @@ class Viewer:
             ]
             data |= {
                 "reference": within(said),
+                "fates": [[fate, fate_name(fate)] for fate in dict.fromkeys(self.losses.fates)],
                 "transcript": within([*_compared(self.heard, said, self.losses.heard)]),
             }
         return filled(__package__, "viewer", title, data | dict(more))

@@ -13,12 +13,7 @@ const [scroller, sheet, tip] = ["scroller", "sheet", "tip"].map(byId);
 const duration = data.end - data.start;
 const percent = (seconds) => `${(100 * seconds) / duration}%`;
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
-const FATES = {
-  correct: "recognized",
-  outranked: "outranked: in the last lattice, but not on its best path",
-  out_of_vocabulary: "not in the vocabulary",
-};
-const fateOf = (fate) => (Object.hasOwn(FATES, fate) ? FATES[fate] : `lost at the ${fate} stage`);
+const fateOf = (fate) => new Map(data.fates).get(fate);
 const pen = Object.assign(document.createElement("canvas").getContext("2d"), { font: "11.5px system-ui, sans-serif" });
 const widths = new Map();
 const pixelsFor = (label) => widths.get(label) ?? widths.set(label, pen.measureText(label).width + 3).get(label);
