@@ -54,11 +54,6 @@ def test_english_names_an_ngram_unless_the_user_has_such_a_file(tmp_path, monkey
     assert find_file("english", "lm").resolve() == (tmp_path / "english").resolve()
 
 
-def test_a_grammar_keeps_the_weights_that_it_was_tuned_with(default):
-    weights = [one.settings.lm_weight for one in (default, Recognizer.load(grammar=["yes"]))]
-    assert weights == [7.5, 6.5]
-
-
 def test_word_errors_in_a_file_in_a_stream_and_by_telephone(default, unheard):
     def whole(samples):
         return default.transcribe(samples, sample_rate=RATE, confidence=False).text
@@ -68,9 +63,9 @@ def test_word_errors_in_a_file_in_a_stream_and_by_telephone(default, unheard):
         return " ".join(phrase.text for phrase in [*stream.feed(samples), *stream.finish()])
 
     band = signal.firwin(401, [300, 3400], pass_zero=False, fs=RATE).astype(np.float32)
-    assert wer(unheard, whole) < 21
-    assert wer(unheard, streamed) < 21
-    assert wer(unheard, lambda s: whole(through_telephone(signal.convolve(s, band, "same"), RATE))) < 26
+    assert wer(unheard, whole) < 17
+    assert wer(unheard, streamed) < 18
+    assert wer(unheard, lambda s: whole(through_telephone(signal.convolve(s, band, "same"), RATE))) < 22
 
 
 def test_the_level_the_rate_and_digital_silence_do_not_matter(default):

@@ -48,7 +48,6 @@ class Loader:
             raise OptionError(f"{options.model} has no preset {options.preset!r}; it has: {choices}")
         try:
             tuned = self.source.defaults.changed(folder.settings)
-            tuned = tuned if options.grammar is None else tuned.changed(folder.for_grammars)
             tuned = tuned.changed(folder.presets.get(options.preset or "", {}))
         except OptionError as error:
             raise InputError(folder.path / "model.toml", str(error)) from None

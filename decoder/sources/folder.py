@@ -25,7 +25,7 @@ FORMAT = 1
 UNFINISHED = "unfinished-training"
 """The subfolder in which `decoder train` keeps its work until the model is whole."""
 _FILES = ("acoustic", "network", "tokens", "lexicon", "lm", "written")
-_TABLES = ("files", "front_end", "settings", "presets", "grammars")
+_TABLES = ("files", "front_end", "settings", "presets")
 _SETTINGS = frozenset(setting.name for setting in fields(Settings))
 
 
@@ -42,8 +42,6 @@ class ModelFolder:
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     source: str | None = None
     """The package in `decoder.sources` that reads the model, if it is not to be told from the files."""
-    for_grammars: Mapping[str, Any] = field(default_factory=dict)
-    """The settings that differ with a grammar in place of the n-gram."""
 
 
 def ready_models() -> list[str]:
@@ -153,7 +151,7 @@ def _read_description(path: Path) -> ModelFolder:
     if not all(isinstance(table, dict) for table in tables) or not all(
         isinstance(p, dict) for p in tables[3].values()
     ):
-        raise InputError(path, "files, front_end, settings, grammars and each of the presets must be tables")
+        raise InputError(path, "files, front_end, settings and each of the presets must be tables")
     if not all(isinstance(value, str) for value in files.values()):
         raise InputError(path, 'the [files] table must give paths, among them `acoustic = "..."`')
     if unknown := sorted(files.keys() - {*_FILES, "package"}):
@@ -169,4 +167,4 @@ def _read_description(path: Path) -> ModelFolder:
     if not isinstance(source := description.get("source"), str | None):
         raise InputError(path, "source must be a name in quotes")
     paths = {kind: _named_file(root, files[kind], kind) for kind in _FILES if kind in files}
-    return ModelFolder(path.parent, paths, tables[1], tables[2], tables[3], source, tables[4])
+    return ModelFolder(path.parent, paths, tables[1], tables[2], tables[3], source)

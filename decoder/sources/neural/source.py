@@ -27,6 +27,7 @@ class NeuralSource(HmmSource):
         "order": "integrated",
         "lm_weight": 7.5,
         "word_penalty": 0.4,
+        "max_active": 5000,
         "beam": 30,
         "rejection": 200,
         "allowance": 5.0,
