@@ -16,7 +16,7 @@ import pytest
 from decoder import InputError, OptionError
 from decoder.corpus import Utterance, read_corpus
 from recipes import sets, test_120
-from recipes._corpora import Archive, corpus_folder
+from recipes._corpora import AN4, Archive, corpus_folder
 from recipes.benchmarks import __main__ as benchmarks
 from tests.conftest import ROOT, package
 from tests.server import serving
@@ -161,3 +161,8 @@ def test_the_english_benchmark_needs_only_test_clean(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "| default | 0.0 |" in done.stdout and "MP3 is left out" in done.stdout
     assert (tmp_path / "out" / "results.md").read_text().strip() == done.stdout.strip()
+
+
+def test_an4_comes_from_espnets_mirror():
+    """CMU's own address no longer answers."""
+    assert "https://huggingface.co/datasets/espnet/an4/resolve/main/an4_sphere.tar.gz" in AN4

@@ -99,6 +99,18 @@ def test_the_report_opens_with_its_conclusion_and_names_what_differs(tmp_path):
     assert "differ: 16 of 40" in page and ">u4<" in page and ">u3<" not in page and "<i>" not in page
 
 
+@pytest.mark.parametrize("wrong", [5, 6])
+def test_the_conclusion_and_the_intervals_of_30_utterances_agree(wrong):
+    """A bootstrap leaves 0 out with five worse utterances, though one toss in 16 gives as many."""
+    trials = [
+        trial(order, *(result(1.0, errors=int(n < count), oracle_errors=0) for n in range(30)))
+        for order, count in (("best", 0), ("other", wrong))
+    ]
+    comparison = summarize(trials, utterances(*["a b"] * 30), {})
+    is_shown = comparison.rows[1].against_best["interval"][0] > 0
+    assert is_shown == ("Measurably worse" in str(comparison)) == (wrong == 6)
+
+
 def test_plot_labels_keep_apart():
     crowded = [trial(order, result(1.0))._replace(beam=beam) for order in "ab" for beam in (8.0, 10.5, 12.0)]
     crowded.append(trial("far", result(9.0, decode_seconds=2.0, peak_mb=900.0)))

@@ -81,3 +81,22 @@ def test_only_doubled_channels_get_a_hint_among_16_bit_samples(speech, caplog):
     assert not caplog.messages
     piped(np.column_stack([speech, speech]), "PCM_16")
     assert "looks like two channels" in caplog.text
+
+
+def test_damaged_playlists_give_only_our_errors(tmp_path):
+    lines = [
+        "#EXT-X-TARGETDURATION:1",
+        "#EXTINF:1,",
+        "a.m3u8",
+        "gone.ts",
+        '#EXT-X-MAP:URI="\0"',
+        "..",
+        "é" * 300,
+        "",
+    ]
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        chosen = (lines[number] for number in random.integers(len(lines), size=5))
+        (tmp_path / "a.m3u8").write_text("\n".join(["#EXTM3U", *chosen]), "utf-8")
+        with pytest.raises(InputError):
+            read_audio(tmp_path / "a.m3u8", RATE)

@@ -205,7 +205,7 @@ def test_decode_config_gives_the_beams(copied):
     own = Recognizer.load(copied / "exp/tri3").settings
     assert (own.first_beam, own.beam, own.lattice_beam, own.max_active, own.lm_weight) == (16, 20, 9, 900, 10)
     assert Recognizer.load(copied / "exp/tri3", beam=11).settings.beam == 11
-    for value in ("wide", "-1", "nan", ""):
+    for value in ("wide", "-1", "nan", "", "1e999", "2,5", "0"):
         config.write_text(f"\nbeam={value}\n")
         with pytest.raises(InputError, match=r"decode\.config:2: beam must be a positive number"):
             Recognizer.load(copied / "exp/tri3")
