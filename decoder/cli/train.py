@@ -17,7 +17,9 @@ def command(
         ),
     ],
     *,
-    lexicon: Annotated[str, option("FILE", "Pronunciations, or en-us for CMUdict.")],
+    lexicon: Annotated[
+        str | None, option("FILE", "Pronunciations, or en-us for CMUdict. Needed without --from.")
+    ] = None,
     out: Annotated[Path, option("DIR", "The model's folder.")],
     acoustic: Annotated[
         str, option("gmm|vq|tdnn", "Gaussian mixtures, codebooks and discrete HMMs, or a neural network.")
@@ -43,6 +45,12 @@ def command(
     encoder: Annotated[
         str | None,
         option("whisper-base|DIR", "Train the tdnn as a head on this frozen encoder of Whisper's."),
+    ] = None,
+    from_model: Annotated[
+        str | None, option("NAME|DIR", "Train this neural model further.", "--from")
+    ] = None,
+    teacher: Annotated[
+        str | None, option("NAME|DIR", "The model that labels the recordings without text.")
     ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -70,6 +78,8 @@ def command(
             epochs=epochs,
             align_with=align_with,
             encoder=encoder,
+            from_model=from_model,
+            teacher=teacher,
         )
         if trained.failed:
             raise typer.Exit(1)

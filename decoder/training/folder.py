@@ -11,9 +11,11 @@ from typing import Any
 import tomlkit
 
 from decoder._base import store
-from decoder._base.files import write_text
+from decoder._base.files import reading, write_text, writing
 from decoder._base.text import read_lines, read_text
 from decoder.errors import InputError
+from decoder.language import compact, read_ngram, train_ngram
+from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lexicon import Pronunciation
 from decoder.sources.folder import FORMAT, UNFINISHED
 from decoder.sources.gaussian import stored
@@ -26,7 +28,17 @@ from decoder.training.trainer import Trainer
 log = logging.getLogger(__name__)
 
 LEFT_OUT, MISSING, MONOPHONES = "left-out.txt", "missing-words.txt", "monophones"
-_OURS = ("model.toml", "acoustic.bin", "lexicon.txt", "lm.arpa", "lm.bin", LEFT_OUT, MISSING, MONOPHONES)
+_OURS = (
+    "model.toml",
+    "acoustic.bin",
+    "lexicon.txt",
+    "lm.arpa",
+    "lm.bin",
+    "lm.ngram",
+    LEFT_OUT,
+    MISSING,
+    MONOPHONES,
+)
 _PROGRESS = ("adaptations", "frames", "likelihood")
 Acoustics = GaussianModel | NeuralModel | Head
 
@@ -87,6 +99,21 @@ class Folder:
         lines = ([word, *[repr(probability)] * weighted, *phones] for word, phones, probability in entries)
         write_text(self.path / "lexicon.txt", "".join(" ".join(line) + "\n" for line in lines))
 
+    def write_lm(
+        self, given: Path | None, encoding: str | None, sentences: Iterable[list[str]]
+    ) -> tuple[str, int]:
+        """Write the `given` n-gram, or else one of the sentences.
+
+        Returns the file's name, and how many words it has.
+        """
+        model = train_ngram(sentences) if given is None else read_ngram(given, encoding=encoding)
+        if given is None or not (name := _binary_name(given)):
+            model.write(self.path / "lm.arpa")
+            return "lm.arpa", len(model.words)
+        with reading(given) as source, writing(self.path / name) as copy:
+            shutil.copyfileobj(source, copy)
+        return name, len(model.words)
+
     def write_model(
         self,
         model: Acoustics,
@@ -95,6 +122,7 @@ class Folder:
         *,
         inside: str = "",
         encoder: str | None = None,
+        presets: Mapping[str, Any] | None = None,
     ) -> None:
         """Write a model's files, with its description last.
 
@@ -111,7 +139,9 @@ class Folder:
             write_acoustic(self.path / inside / "acoustic.bin", model)
         above = "../" if inside else ""
         files = {"acoustic": "acoustic.bin", "lexicon": f"{above}lexicon.txt", "lm": above + lm}
-        description |= {"files": files, "settings": dict(settings)}
+        description |= {"files": files, "settings": dict(settings)} | (
+            {"presets": presets} if presets else {}
+        )
         write_text(self.path / inside / "model.toml", tomlkit.dumps(description))
 
     def write_list(self, name: str, rows: Iterable[tuple[str, object]]) -> None:
@@ -125,3 +155,10 @@ class Folder:
 
     def clear_work(self) -> None:
         shutil.rmtree(self.work.parent, ignore_errors=True)
+
+
+def _binary_name(lm: Path) -> str | None:
+    """What to call the copy of an n-gram that is not text."""
+    with reading(lm) as file:
+        is_sphinx = file.read(len(SPHINX_MAGIC)) == SPHINX_MAGIC
+    return "lm.bin" if is_sphinx else "lm.ngram" if store.kind_of(lm) == compact.KIND else None

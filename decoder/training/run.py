@@ -2,7 +2,6 @@
 
 import logging
 import math
-import shutil
 import statistics
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -18,15 +17,12 @@ from threadpoolctl import threadpool_limits
 
 from decoder._base.cache import digest, file_digest
 from decoder._base.extras import from_extra
-from decoder._base.files import reading, writing
 from decoder._base.jobs import count_jobs, in_order
 from decoder._base.text import fold
 from decoder.acoustic.hmm_set import MAX_PHONES
 from decoder.corpus.listings.reading import Corpus, utterances_of
 from decoder.corpus.utterance import Utterance, command_of
 from decoder.errors import DecoderError, InputError, OptionError, StrPath
-from decoder.language import read_ngram, train_ngram
-from decoder.language.sphinx import MAGIC as SPHINX_MAGIC
 from decoder.lexicon import Pronunciation, read_lexicon
 from decoder.sources.folder import find_file
 from decoder.sources.gaussian.model import GaussianModel
@@ -37,7 +33,9 @@ from decoder.training.batches import UNREADABLE, Example, make_batches
 from decoder.training.folder import LEFT_OUT, MISSING, MONOPHONES, Acoustics, Folder
 from decoder.training.neural.backgrounds import Backgrounds
 from decoder.training.neural.labels import Labeller, aligner_digest
+from decoder.training.parent import Parent
 from decoder.training.schedule import Options, first_model, schedule
+from decoder.training.teacher import labelled
 from decoder.training.trainer import Trainer
 from decoder.training.vocabulary import Vocabulary
 
@@ -70,17 +68,33 @@ class _Ears(NamedTuple):
     backgrounds: Backgrounds
 
     @classmethod
-    def load(cls, encoder: StrPath | None, noises: StrPath | None, rooms: StrPath | None) -> "_Ears | None":
+    def load(
+        cls, encoder: Encoder | StrPath | None, noises: StrPath | None, rooms: StrPath | None
+    ) -> "_Ears | None":
         if encoder is not None:
-            return cls(load_encoder(encoder), Backgrounds.read(noises, rooms, RATE))
+            return cls(
+                encoder if isinstance(encoder, Encoder) else load_encoder(encoder),
+                Backgrounds.read(noises, rooms, RATE),
+            )
         if noises is not None or rooms is not None:
             raise OptionError("noises and rooms are for a head; give an encoder with them")
         return None
 
 
+class _Plan(NamedTuple):
+    """How a network is to be trained."""
+
+    options: Options
+    sample_rate: int
+    epochs: float | None
+    align_with: StrPath | None
+    ears: _Ears | None
+    parent: Parent | None
+
+
 def train(
     corpus: Corpus,
-    lexicon: StrPath,
+    lexicon: StrPath | None,
     out: StrPath,
     *,
     acoustic: str = Options.acoustic,
@@ -96,6 +110,8 @@ def train(
     encoder: StrPath | None = None,
     noises: StrPath | None = None,
     rooms: StrPath | None = None,
+    from_model: StrPath | None = None,
+    teacher: StrPath | None = None,
 ) -> Trained:
     """Train a model in the folder `out`, or go on with the same training if it was cut short.
 
@@ -109,21 +125,33 @@ def train(
     With an `encoder`, the network is a head on that frozen encoder of Whisper's: "whisper-base", or a folder
     in CTranslate2's format. `noises` and `rooms` are folders of recorded sounds and of impulse responses,
     which the head then hears besides those that are made up.
+
+    With `from_model`, that neural model is trained further. The new one has its lexicon if `lexicon` is None,
+    its n-gram unless `lm` is given, and its settings.
+
+    The model `teacher` transcribes the utterances that have no text, and the stretches that it is sure of are
+    learned from.
     """
+    parent = None if from_model is None else _parent(from_model, acoustic, states, encoder)
+    acoustic = "tdnn" if parent else acoustic
     chosen = Options(acoustic=acoustic, states=states, gaussians=gaussians, codewords=codewords, seed=seed)
     _check_network_options(acoustic, epochs, align_with, encoder)
-    jobs, ears = count_jobs(jobs), _Ears.load(encoder, noises, rooms)
-    lexicon, lm = find_file(lexicon, "lexicon"), None if lm is None else find_file(lm, "lm")
-    utterances = utterances_of(corpus, encoding)
-    pronunciations = read_lexicon(lexicon, encoding=encoding)
+    jobs, ears = count_jobs(jobs), _Ears.load(parent.encoder if parent else encoder, noises, rooms)
+    lexicon, lm = _file("lexicon", lexicon, parent), _file("lm", lm, parent)
+    if lexicon is None:
+        raise OptionError("give the pronunciations with --lexicon FILE, or --lexicon en-us")
+    utterances, pronunciations = utterances_of(corpus, encoding), read_lexicon(lexicon, encoding=encoding)
+    left_out = [(entry.id, "it has no transcript") for entry in utterances if entry.text is None]
+    if teacher is not None:
+        utterances, left_out = labelled(utterances, teacher, Path(out), jobs)
     words = Vocabulary(utterances, pronunciations, lexicon)
     model = first_model(*_phones(words.sounds.values(), lexicon), _sample_rate(utterances))
 
     sources = [digest(*pronunciations), lm and file_digest(lm), _corpus_digest(utterances, jobs)]
     if acoustic == "tdnn":
         sources.append(digest(epochs and float(epochs), align_with and aligner_digest(align_with)))
-    if ears:
-        sources.append(digest(ears.encoder.checksum, ears.backgrounds.digest))
+    sources += [digest(ears.encoder.checksum, ears.backgrounds.digest)] if ears else []
+    sources += [parent.digest] if parent else []
     folder = Folder(Path(out), digest(chosen, model.front_end, len(schedule(chosen)), *sources)[:16])
     if folder.is_finished():
         log.info("%s is trained already", out)
@@ -131,17 +159,18 @@ def train(
     folder.start_work()
     folder.write_list(MISSING, words.missing.most_common())
     folder.write_lexicon(dict.fromkeys(chain(pronunciations, *words.sounds.values())))  # With the guesses.
-    lm_name, vocabulary = _write_lm(folder, lm, encoding, words.sentences())
-    settings: dict[str, Any] = {"beam": _WIDE_BEAM if vocabulary <= _SMALL_VOCABULARY else _BEAM}
-    left_out = [(entry.id, "it has no transcript") for entry in utterances if entry.text is None]
+    lm_name, vocabulary = folder.write_lm(lm, encoding, words.sentences())
+    settings: dict[str, Any] = (
+        parent.settings if parent else {"beam": _WIDE_BEAM if vocabulary <= _SMALL_VOCABULARY else _BEAM}
+    )
     given = [corpus] if isinstance(corpus, str | PathLike) else corpus if isinstance(corpus, list) else []
     words.report(
         (path for path in given if isinstance(path, str | PathLike)), encoding, folder.path / MISSING
     )
     trained: Acoustics
     if acoustic == "tdnn":
-        rate = model.front_end.sample_rate
-        trained, faults = _train_network(words.examples, folder, chosen, rate, epochs, align_with, ears, jobs)
+        plan = _Plan(chosen, model.front_end.sample_rate, epochs, align_with, ears, parent)
+        trained, faults = _train_network(words.examples, folder, plan, jobs)
     else:
         trainer = Trainer(make_batches(words.examples, folder.work), words.dictionary, jobs, model)
         settings |= _WEIGHTS[acoustic] | {"speaker_mean": any(entry.speaker for entry in utterances)}
@@ -151,8 +180,27 @@ def train(
             _run(trainer, folder, chosen, lm_name, settings)
         trained, faults = trainer.model, [fault for batch in trainer.batches for fault in batch.faults()]
         settings["adapt"] = trainer.model.adapted is not None
-    _finish(folder, trained, lm_name, settings, left_out + faults, ears)
-    return _outcome(folder)
+    folder.write_list(LEFT_OUT, left_out + faults)
+    folder.write_model(
+        trained,
+        lm_name,
+        settings,
+        encoder=lasting_name(ears.encoder) if ears else None,
+        presets=parent.presets if parent else None,
+    )
+    return _finished(folder, left_out + faults)
+
+
+def _parent(name: StrPath, acoustic: str, states: int | None, encoder: StrPath | None) -> Parent:
+    if acoustic == "vq" or states is not None or encoder is not None:
+        raise OptionError(
+            "--from keeps the model's own network and states; leave out --acoustic, --states and --encoder"
+        )
+    return Parent(name)
+
+
+def _file(kind: str, given: StrPath | None, parent: Parent | None) -> Path | None:
+    return find_file(given, kind) if given is not None else parent.file(kind) if parent else None
 
 
 def _check_network_options(
@@ -170,27 +218,31 @@ def _check_network_options(
 
 
 def _train_network(
-    examples: Sequence[Example],
-    folder: Folder,
-    options: Options,
-    rate: int,
-    epochs: float | None,
-    align_with: StrPath | None,
-    ears: _Ears | None,
-    jobs: int,
+    examples: Sequence[Example], folder: Folder, plan: _Plan, jobs: int
 ) -> tuple[Acoustics, list[tuple[str, str]]]:
-    from decoder.training.neural.run import train_head, train_network
+    from decoder.training.neural.run import train_further, train_head, train_network
 
-    lexicon = folder.path / "lexicon.txt"
-    if align_with is None:
-        align_with, utterances = folder.work / "gmm", [example.utterance for example in examples]
+    options, rate, epochs, align_with, ears, parent = plan
+    lexicon, work = folder.path / "lexicon.txt", folder.work
+    if (align_with := align_with or (parent.name if parent else None)) is None:
+        align_with, utterances = work / "gmm", [example.utterance for example in examples]
         train(utterances, lexicon, align_with, gaussians=options.gaussians, seed=options.seed, jobs=jobs)
     labeller = Labeller(align_with, lexicon)
-    if ears:
-        return train_head(
-            examples, labeller, folder.work, options, **ears._asdict(), epochs=epochs, jobs=jobs
+    if parent:
+        backgrounds = ears.backgrounds if ears else None
+        return train_further(
+            examples,
+            labeller,
+            work,
+            parent,
+            backgrounds=backgrounds,
+            epochs=epochs,
+            seed=options.seed,
+            jobs=jobs,
         )
-    return train_network(examples, labeller, folder.work, options, sample_rate=rate, epochs=epochs, jobs=jobs)
+    if ears:
+        return train_head(examples, labeller, work, options, **ears._asdict(), epochs=epochs, jobs=jobs)
+    return train_network(examples, labeller, work, options, sample_rate=rate, epochs=epochs, jobs=jobs)
 
 
 def _outcome(folder: Folder) -> Trained:
@@ -220,21 +272,13 @@ def _run(trainer: Trainer, folder: Folder, options: Options, lm: str, settings: 
     log.info("Trained on %.1f minutes of audio", trainer.frames / trainer.model.front_end.frame_rate / 60)
 
 
-def _finish(
-    folder: Folder,
-    model: Acoustics,
-    lm: str,
-    settings: dict[str, Any],
-    left_out: list[tuple[str, str]],
-    ears: _Ears | None,
-) -> None:
-    folder.write_list(LEFT_OUT, left_out)
-    folder.write_model(model, lm, settings, encoder=lasting_name(ears.encoder) if ears else None)
+def _finished(folder: Folder, left_out: list[tuple[str, str]]) -> Trained:
     folder.clear_work()
     if left_out:
         listed = f"see {folder.path / LEFT_OUT}"
         log.warning("left out %d of the utterances, such as %s (%s); %s", len(left_out), *left_out[0], listed)
     log.info("Trained %s", folder.path)
+    return _outcome(folder)
 
 
 def _size(model: GaussianModel) -> str:
@@ -282,21 +326,3 @@ def _corpus_digest(utterances: Sequence[Utterance], jobs: int) -> str:
             for u in utterances
         )
     )
-
-
-def _write_lm(
-    folder: Folder, given: Path | None, encoding: str | None, sentences: Iterable[list[str]]
-) -> tuple[str, int]:
-    """Write the model's n-gram, and return the file's name and how many words it has."""
-    model = train_ngram(sentences) if given is None else read_ngram(given, encoding=encoding)
-    if given is None or not _is_binary(given):
-        model.write(folder.path / "lm.arpa")
-        return "lm.arpa", len(model.words)
-    with reading(given) as source, writing(folder.path / "lm.bin") as copy:
-        shutil.copyfileobj(source, copy)
-    return "lm.bin", len(model.words)
-
-
-def _is_binary(lm: Path) -> bool:
-    with reading(lm) as file:
-        return file.read(len(SPHINX_MAGIC)) == SPHINX_MAGIC

@@ -12,6 +12,8 @@ import pytest
 from decoder import Aligner, DecoderError, InputError, OptionError, Recognizer
 from decoder.corpus import read_corpus
 from decoder.sources.folder import UNFINISHED
+from decoder.sources.network import Run
+from decoder.sources.neural.model import read_neural
 from decoder.training import train
 from tests.conftest import package
 from tests.training import tones
@@ -19,7 +21,7 @@ from tests.training.test_train import files, wer
 
 package("torch")
 
-from decoder.training.neural import augmentation, loop, objective, run  # noqa: E402
+from decoder.training.neural import augmentation, loop, objective, replica, run  # noqa: E402
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -132,3 +134,32 @@ def test_what_cannot_be_used_is_listed(briefly, corpus, tmp_path):
 def test_bad_options_are_refused(briefly, tmp_path, changes):
     with pytest.raises(OptionError, match="epochs"):
         briefly(tmp_path / "model", **changes)
+
+
+def test_a_replica_computes_what_the_stored_network_does(tdnn):
+    network = read_neural(tdnn / "acoustic.bin").network
+    features = np.random.default_rng(0).normal(size=(300, network.input_width)).astype(np.float32)
+    expected = np.vstack(list(Run(network).blocks(features, last=True)))
+    found = replica.Replica(network)(run.torch.from_numpy(features)).detach().numpy()
+    np.testing.assert_allclose(found[10:-10], expected[10:-10], atol=1e-3)  # At the ends it wraps round.
+
+
+def test_training_further_gives_a_whole_model_that_has_changed_and_not_forgotten(
+    tdnn, held_out, models, tmp_path
+):
+    parent = shutil.copytree(tdnn, tmp_path / "parent")
+    with (parent / "model.toml").open("a") as description:
+        description.write("\n[presets.narrow]\nbeam = 9\n")
+    speaker = tones.write_corpus(tmp_path / "own", 2, speakers=1, utterances=8)
+    train(speaker, None, tmp_path / "model", from_model=parent, epochs=3, jobs=1)
+    shutil.rmtree(parent)
+    before, after = (
+        read_neural(path / "acoustic.bin").network.layers[-2] for path in (tdnn, tmp_path / "model")
+    )
+    assert 0 < np.abs(after.parameters["weights"] - before.parameters["weights"]).max() < 0.1
+    assert wer(held_out, tmp_path / "model") == 0
+    assert Recognizer.load(tmp_path / "model", preset="narrow").settings.beam == 9
+    with pytest.raises(OptionError, match="is no neural model of ours"):
+        train(speaker, None, tmp_path / "other", from_model=models / "gmm")
+    with pytest.raises(OptionError, match="give the pronunciations with --lexicon"):
+        train(speaker, None, tmp_path / "other")

@@ -5,7 +5,7 @@ the decision tree that Gaussian models use. Silence has a single density.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,20 +81,26 @@ def estimate_biphones(
 ) -> Biphones:
     """There are at `most` so many densities; by default their number grows with the corpus."""
     numbers = {phone: number for number, phone in enumerate(phones)}
-    counts: Counter[tuple[int, ...]] = Counter()
-    seconds = 0.0
-    for shard in shards:
-        last = silence  # Utterances are heard one after another, with one silence between them.
-        for clip in shard.clips():
-            string = [last, *phone_string(clip.segments, numbers, silence)[0].tolist()]
-            counts.update(zip(string, string[1:], string[2:], strict=False))
-            last, seconds = string[-2], seconds + len(clip.samples) / rate
+    seconds = sum(len(clip.samples) for shard in shards for clip in shard.clips()) / rate
     heard = (plain(clip, rate) for shard in shards[:_SHARDS_FOR_TREE] for clip in shard.clips())
     densities = _tie(_moments(heard, numbers, silence), most or min(int(3.5 * seconds**0.5), 3000))
     densities[:, silence] = densities[silence, silence, ENTRY]
     densities = np.unique(densities, return_inverse=True)[1].reshape(densities.shape)
-    trigrams = np.array([(*trigram, count) for trigram, count in sorted(counts.items())])
-    return Biphones(tuple(phones), silence, densities, trigrams)
+    return Biphones(tuple(phones), silence, densities, count_trigrams(phones_of(shards, numbers, silence)))
+
+
+def phones_of(shards: Sequence[Shard], numbers: dict[str, int], silence: int) -> Iterator[list[int]]:
+    """The phones of each utterance, after the last one of the utterance before, with one silence between."""
+    for shard in shards:
+        last = silence
+        for clip in shard.clips():
+            yield (string := [last, *phone_string(clip.segments, numbers, silence)[0].tolist()])
+            last = string[-2]
+
+
+def count_trigrams(strings: Iterable[Sequence[int]]) -> np.ndarray:
+    counts = Counter(trigram for one in strings for trigram in zip(one, one[1:], one[2:], strict=False))
+    return np.array([(*trigram, count) for trigram, count in sorted(counts.items())])
 
 
 def _moments(utterances: Iterable[Heard], numbers: dict[str, int], silence: int) -> np.ndarray:

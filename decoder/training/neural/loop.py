@@ -21,7 +21,7 @@ from decoder._base.files import replacing
 from decoder._base.jobs import in_order
 from decoder.errors import DecoderError, InputError
 from decoder.training.neural.augmentation import Augmenter, Heard, plain
-from decoder.training.neural.model import Tdnn
+from decoder.training.neural.model import Trainable
 from decoder.training.neural.optimizer import optimizers, set_rate
 from decoder.training.neural.shards import Shard
 
@@ -108,7 +108,7 @@ def torch_threads(jobs: int) -> Iterator[None]:
 class Learner:
     """A network and the state of its training, which is kept in the file `checkpoint`."""
 
-    def __init__(self, network: Tdnn, objective: Objective, checkpoint: Path) -> None:
+    def __init__(self, network: Trainable, objective: Objective, checkpoint: Path) -> None:
         self._device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
         self.network, self._objective = network.to(self._device), objective.to(self._device)
         self._checkpoint = checkpoint
@@ -147,8 +147,9 @@ class Learner:
         losses = []
         for number, batch in enumerate(batches):
             set_rate(self._optimizers, self._steps, (self.rounds + number / len(batches)) / rounds)
-            descended, loss = self._objective(self.network(self._tensor(batch.features)), batch.targets)
-            descended.backward()
+            features = self._tensor(batch.features)
+            descended, loss = self._objective(self.network(features), batch.targets)
+            (descended + self.network.restraint(features)).backward()
             norm = float(torch.nn.utils.clip_grad_norm_(self._parameters, 2.0))
             losses.append(self._checked(loss if math.isfinite(norm) else math.nan))
             for optimizer in self._optimizers:

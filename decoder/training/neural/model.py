@@ -16,7 +16,26 @@ _DROPPED_TOGETHER = 16  # Frames.
 _Layer = Callable[[torch.Tensor], torch.Tensor]
 
 
-class Tdnn(nn.Module):
+class Trainable(nn.Module):
+    """What the training loop needs of a network."""
+
+    def hidden_matrices(self) -> list[torch.Tensor]:
+        """The parameters that Muon updates."""
+        raise NotImplementedError
+
+    def adapt_to(self, features: torch.Tensor) -> None:
+        """Look at the first round's features, before anything is learned."""
+
+    def restraint(self, features: torch.Tensor) -> torch.Tensor | float:
+        """What is added to the loss of a batch, to keep the network from changing."""
+        return 0.0
+
+    def exported(self) -> Network:
+        """The same function for the runner that decoding uses."""
+        raise NotImplementedError
+
+
+class Tdnn(Trainable):
     """Reads (frames, bands) features, and writes a row of `outputs` scores for every `STEP` frames.
 
     A batch is one long sequence whose end wraps round to its start. A chunk's neighbours in the batch stand
@@ -50,7 +69,6 @@ class Tdnn(nn.Module):
         return self.output(self.last(self.blocks(values)))
 
     def exported(self) -> Network:
-        """The same function for the runner that decoding uses."""
         net = Builder(BANDS)
         weights = _array(self.first.weight @ self.whitening)
         bias = _array(self.first.bias) - weights @ _array(self.mean)

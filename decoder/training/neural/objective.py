@@ -26,9 +26,9 @@ class LatticeFreeMmi(Objective):
     posteriors of the right phones' paths. The network gives a frame of scores for every `step` of features.
     """
 
-    def __init__(self, biphones: Biphones, step: int) -> None:
+    def __init__(self, biphones: Biphones, step: int, *, side_loss: float = _CROSS_ENTROPY) -> None:
         super().__init__()
-        self._step = step
+        self._step, self._side_loss = step, side_loss
         self._biphones, self._graph = biphones, phone_graph(biphones)
         self.scale = torch.nn.Parameter(torch.ones(1))
         self.biases = torch.nn.Parameter(torch.zeros(biphones.width))
@@ -70,7 +70,7 @@ class LatticeFreeMmi(Objective):
             for posteriors in (right, rivals.transpose(2, 0, 1))
         )
         side = torch.addcmul(self.biases, outputs, self.scale).log_softmax(dim=1)
-        surrogate = outputs.ravel() @ found.sub_(wanted).ravel() - _CROSS_ENTROPY * (
+        surrogate = outputs.ravel() @ found.sub_(wanted).ravel() - self._side_loss * (
             side.ravel() @ wanted.ravel()
         )
         return surrogate / frames, (log_all - log_right + float(targets["cost"].sum())) / frames

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +22,15 @@ from decoder.sources.whisper.features import RATE
 from decoder.sources.whisper.head import Head
 from decoder.training.batches import Example
 from decoder.training.neural.backgrounds import Backgrounds
-from decoder.training.neural.biphones import Biphones, estimate_biphones
+from decoder.training.neural.biphones import Biphones, count_trigrams, estimate_biphones, phones_of
 from decoder.training.neural.labels import Labeller
 from decoder.training.neural.loop import Course, Learner, torch_threads
-from decoder.training.neural.model import HeadTdnn, Tdnn
+from decoder.training.neural.model import HeadTdnn, Tdnn, Trainable
 from decoder.training.neural.objective import LatticeFreeMmi
+from decoder.training.neural.replica import Replica
 from decoder.training.neural.shards import Shard, as_floats, make_shards
 from decoder.training.neural.takes import EncodedCourse
+from decoder.training.parent import Parent
 from decoder.training.schedule import Options
 
 log = logging.getLogger(__name__)
@@ -36,6 +39,7 @@ _SHARDS_FOR_CODEWORDS = 10
 _HOURS_TO_HEAR = 100  # By default a small corpus is gone through until the network has heard so much.
 _FEWEST_EPOCHS, _MOST_EPOCHS = 10, 60
 _HOURS_FOR_A_HEAD, _FEWEST_HEAD_EPOCHS = 24, 6
+_HOURS_TO_GO_ON, _FEWEST_FURTHER_EPOCHS, _MOST_FURTHER_EPOCHS = 3, 3, 15
 _HOURS_TO_ENCODE = 5  # A small corpus gets more takes, until they are so long together.
 _FEWEST_TAKES, _MOST_TAKES = 2, 12
 
@@ -114,6 +118,52 @@ def train_head(
     return head, faults
 
 
+def train_further(
+    examples: Sequence[Example],
+    labeller: Labeller,
+    work: Path,
+    parent: Parent,
+    *,
+    backgrounds: Backgrounds | None,
+    epochs: float | None,
+    seed: int,
+    jobs: int,
+) -> tuple[NeuralModel | Head, Faults]:
+    """The `parent`, after it has learned from the examples. A head is given `backgrounds`."""
+    model = parent.model
+    if isinstance(model, NeuralModel):
+        rate, shards = model.sample_rate, make_shards(examples, work, seed)
+        usable, hours, faults = _aligned(shards, lambda s: s.prepare(labeller, rate, seed), rate, jobs)
+        epochs = epochs or int(np.clip(_HOURS_TO_GO_ON / hours, _FEWEST_FURTHER_EPOCHS, _MOST_FURTHER_EPOCHS))
+        course = Course(shards=usable[1:], held_out=usable[0], sample_rate=rate, epochs=epochs, seed=seed)
+    else:
+        assert parent.encoder and backgrounds
+        course, faults = encoded_course(
+            examples,
+            labeller,
+            work,
+            encoder=parent.encoder,
+            backgrounds=backgrounds,
+            epochs=epochs or _FEWEST_HEAD_EPOCHS,
+            seed=seed,
+            jobs=jobs,
+        )
+    numbers = {phone: number for number, phone in enumerate(model.phones)}
+    strings = [
+        *phones_of(course.shards, numbers, model.silence),
+        parent.chatter(labeller.pronouncer.dictionary, seed),
+    ]
+    biphones = Biphones(model.phones, model.silence, model.densities, count_trigrams(strings))
+    log.info("Training %s further", parent.name)
+    with torch_threads(jobs):
+        torch.manual_seed(seed)
+        # The side loss's own parameters were not stored, and without them it would only unsettle the network.
+        objective = LatticeFreeMmi(biphones, model.network.step, side_loss=0)
+        learner = Learner(Replica(model.network), objective, work / "network")
+        learner.learn(course, jobs)
+    return replace(model, network=learner.network.exported()), faults
+
+
 def encoded_course(
     examples: Sequence[Example],
     labeller: Labeller,
@@ -166,7 +216,7 @@ def _aligned(
     return usable, sum(lengths) / rate / 3600, faults
 
 
-def finished_model(trained: Tdnn, biphones: Biphones, course: Course) -> NeuralModel:
+def finished_model(trained: Trainable, biphones: Biphones, course: Course) -> NeuralModel:
     network, front_end = trained.exported(), filterbank(course.sample_rate)
     clips = (clip for shard in course.shards[:_SHARDS_FOR_CODEWORDS] for clip in shard.clips())
     costs = (block for clip in clips for block in network_costs(network, front_end, as_floats(clip.samples)))
