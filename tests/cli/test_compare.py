@@ -49,7 +49,9 @@ def test_each_order_is_measured_at_each_beam(local, folder):
         assert narrow["stages"][0]["arcs"] < wide["stages"][0]["arcs"]
         assert min(wide["build_seconds"], wide["decode_seconds"], wide["peak_mb"]) > 0
     assert (
-        local.stdout.startswith("The order ") and "45.45" in local.stdout and "lost: triphone" in local.stdout
+        local.stdout.startswith("The order ")
+        and "45.45" in local.stdout
+        and "lost at triphone" in local.stdout
     )
     assert local.stderr.count("absent.wav") == 1
 
