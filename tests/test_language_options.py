@@ -166,3 +166,11 @@ def test_a_text_with_no_usable_word_is_refused(tmp_path, text):
 def test_neither_goes_with_a_grammar(option):
     with pytest.raises(OptionError, match="does not go with --grammar"):
         Recognizer.load(grammar=["yes"], **{option: fox.FILES["lm"]})
+
+
+def test_text_without_spaces_is_cut_into_the_models_words(tmp_path):
+    (tmp_path / "notes").write_text("我们喜欢北京。北京喜欢我们！")
+    lm = train_ngram(["我们 喜欢", "北京 我"], order=2)
+    options = LoadOptions(tokens=["<blank>", *"我们喜欢北京"], lm=lm, lm_text=tmp_path / "notes")
+    mixed = Loader(options).language().read()
+    assert set(mixed.words) == set(lm.words) and mixed.cost("北京", "喜欢") < lm.cost("北京", "喜欢")

@@ -1,8 +1,9 @@
 """Mixing a user's own text into M, with pronunciations for its new words."""
 
 import logging
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -34,6 +35,7 @@ _HALF_TRUSTED = 1000
 """A text of so many words gets at most half of that, since a short one makes its few words very likely."""
 _BLOCKS, _HELD_OUT = 20, 5  # The weight is fitted on every fifth of twenty stretches.
 _ORDER, _MOST_WAYS = 3, 3
+_UNSPACED, _LONGEST_WORD = re.compile("([\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff]+)"), 12
 _MOST_CHARACTERS = 1 << 28
 
 
@@ -59,6 +61,7 @@ def with_own_text(
     with progress(f"Learning from {path}; later runs take it from the cache"):
         written, known = written_sentences(path, encoding), general.words if general else ()
         sentences = list(filter(None, map(Reader(is_english(written), _speller(known)).words, written)))
+        sentences = _segmented(sentences, set(known))
         counts = Counter(chain.from_iterable(sentences))
         pronounced = {word for word, _ in general._spellings()} if general else set()
         new = [word for word, _ in counts.most_common() if word not in pronounced and word != UNKNOWN]
@@ -85,6 +88,29 @@ def with_own_text(
                 weight,
             )
         return model._packed()
+
+
+def _segmented(sentences: list[list[str]], known: set[str]) -> list[list[str]]:
+    """Cut what is written without spaces, as Chinese is, into the longest words that the model has."""
+    if not known:
+        return sentences
+
+    def pieces(run: str) -> Iterator[str]:
+        while run:
+            size = next((n for n in range(min(len(run), _LONGEST_WORD), 1, -1) if run[:n] in known), 1)
+            yield run[:size]
+            run = run[size:]
+
+    def words(word: str) -> list[str]:
+        parts = [word] if word.isascii() or word in known else _UNSPACED.split(word)
+        return [
+            piece
+            for place, part in enumerate(parts)
+            for piece in (pieces(part) if place % 2 else [part])
+            if piece
+        ]
+
+    return [list(chain.from_iterable(map(words, sentence))) for sentence in sentences]
 
 
 def _trained(sentences: list[list[str]], vocabulary: Iterable[str] | None = None) -> Trie:

@@ -16,10 +16,10 @@ from decoder.spoken.subtitles import parse_subtitles
 _END = re.compile(r"""[.!?…]+["”’')\]_*]*\s+(?=["“‘'(\[_*¿¡]*[^\W_a-z])|[。！？।]+[”’」』]?\s*""")
 _SHORT = {*ALWAYS, *DOTTED, *BEFORE_NUMBERS} - {"ok", "no", "art", "etc"}
 _UNSAID = re.compile(
-    r"^ {0,3}(```|~~~).*?^ {0,3}\1|<(script|style)\b.*?</\2>|<!--.*?-->|\b(?:https?://|www\.)[^\s)>]+",
+    r"^ {0,3}(```|~~~).*?^ {0,3}\1|<(script|style)\b.*?</\2>|<!--.*?-->|\x1b\[[\d;]*m|\b(?:https?://|www\.)[^\s)>]+",
     re.MULTILINE | re.DOTALL | re.IGNORECASE,
 )
-"""Blocks of code, and addresses on the web."""
+"""Blocks of code, a terminal's colours, and addresses on the web."""
 _LINK = re.compile(r"!?\[([^\[\]]{0,300})\]\([^()]{0,300}\)")
 _TAG_OF_BLOCK = re.compile(r"</?(?:p|div|li|h\d|td|th|tr|br|title)\b[^<>]{0,300}>", re.IGNORECASE)
 _ITEM = re.compile(r"\s*(?:#{1,6}|[-*+•>]+|\d{1,3}[.)])\s+")
@@ -43,7 +43,11 @@ def split_sentences(paragraph: str) -> Iterator[str]:
     start = 0
     for end in _END.finditer(paragraph):
         if paragraph[place := end.start()] == ".":
-            word = paragraph[max(paragraph.rfind(" ", start, place) + 1, start) : place].lstrip('"“(')
+            word = (
+                paragraph[max(paragraph.rfind(" ", start, place) + 1, start) : place]
+                .rpartition("\xa0")[2]
+                .lstrip('"“(')
+            )
             if word.lower() in _SHORT or (word[-1:].isupper() and word[-2:-1] in ("", ".") and word != "I"):
                 continue
         yield paragraph[start : end.end()].rstrip()

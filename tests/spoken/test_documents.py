@@ -14,6 +14,7 @@ WRAPPED = "Dr. Lee met J. R. Smith at the station early on a very\nCold day. Was
             WRAPPED,
             ["Dr. Lee met J. R. Smith at the station early on a very Cold day.", "Was it late?", "No."],
         ),
+        ("Ask\xa0Dr.\xa0Lee. \x1b[32mNow.\x1b[0m", ["Ask\xa0Dr.\xa0Lee.", "Now."]),
         ("turn it on\nturn it off\n", ["turn it on", "turn it off"]),
         (
             "# Set-up\n- Run `make`, see [the page](http://a.b/c).\n```\nx = 1\n```\n1. Done at www.a.org\n",
