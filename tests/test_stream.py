@@ -102,3 +102,10 @@ def test_a_grammar_given_later_hears_as_one_that_is_loaded():
     later = fox.recognizer().with_grammar(phrases)
     assert later.settings == loaded.settings
     assert later.transcribe(fox.CLIP) == loaded.transcribe(fox.CLIP)
+
+
+def test_a_pause_is_known_before_the_network_has_scored_it():
+    stream, delays = Recognizer.load(**fox.FILES | {"model": "en-us-tdnn"}).stream(), []
+    for number, chunk in enumerate(np.tile(fox.clip(4), 2).reshape(-1, 320), 1):
+        delays += [number / 50 - phrase.words[-1].end for phrase in stream.feed(chunk)]
+    assert len(delays) == 2 and all(0.35 < delay < 0.6 for delay in delays)

@@ -28,6 +28,12 @@ summary { cursor: pointer } mark { background: #fde0e0; color: #a01616 }
 .texts { width: 100%; white-space: normal; overflow-wrap: anywhere } .texts td { border: 0 }
 .texts :is(th, td) { text-align: left; vertical-align: top } .texts th { padding-top: 1em; font-weight: 600 }
 .texts td:first-child { width: 20%; color: #566070 } .texts td:nth-child(2) { white-space: nowrap }
+@media (prefers-color-scheme: dark) {
+  :root { color-scheme: dark } body { color: #dfe5ee; background: #14181f } th, td { border-color: #343c49 }
+  .conclusion { border-color: #8ab4f8; background: #222d3f } mark { background: #4a1f22; color: #ffb0b0 }
+  .texts td:first-child { color: #9aa5b5 }
+  svg { filter: invert(1) hue-rotate(180deg); mix-blend-mode: screen }
+}
 """
 _KEY = f"""Times are CPU seconds, without compiling kernels; RTF is decoding time over the audio's length.
 A search error is an utterance that costs more than the best that any row found, by over {TOLERANCE:g} plus

@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 
 _NOT_AUDIO = "is not audio, or is damaged; give a recording such as WAV, FLAC or MP3"
 _OPTIONS = {"protocol_whitelist": "file"}  # A playlist may name files, but nothing on a network.
+_WITHOUT_PATH = {"protocol_whitelist": "none"}  # What comes from a pipe or a client may name nothing.
 _SEEKABLE = {"mp3", "aac", "mov", "matroska", "ogg", "flv"}  # Those in which a time names one place.
 _WORTH_SEEKING, _RUN_UP = 5.0, 1.0  # Seconds. A decoder needs some frames before its output is right.
 _LEAD_INS = {"mp3": 1105, "aac": 1024}  # Samples that encoders put before the audio.
@@ -88,7 +89,9 @@ class _AudioStream:
     """The first sound track of an open container. Its first frame is decoded at once, to learn its form."""
 
     def __init__(self, source: Any, name: StrPath, to_the_end: bool) -> None:
-        options = _OPTIONS | ({"ignore_length": "1"} if to_the_end else {})
+        options = (_OPTIONS if isinstance(source, str) else _WITHOUT_PATH) | (
+            {"ignore_length": "1"} if to_the_end else {}
+        )
         self._name, self._packets, self.bad_packets = name, 0, 0
         try:
             self._container = av.open(source, "r", options=options, metadata_errors="replace")

@@ -14,6 +14,7 @@ _CLEAR = 3e-3  # A pause that stays this far below it can hold no word.
 
 Seam = Callable[[np.ndarray, int], int]
 """Given samples and a cut in them that is in no clear pause, it chooses a better one within two seconds."""
+_GLANCE, _SOFTER = 0.03, 0.05  # So many seconds are quiet if they have this share of the power of speech.
 
 
 def cut_at_pauses(
@@ -56,3 +57,14 @@ def _best_pause(frames: np.ndarray, frame_rate: float) -> tuple[int, bool]:
     frame = earliest + int(np.argmin(loudness[earliest : int(_LATEST * frame_rate)]))
     reach = round(_WIDTHS[1] * frame_rate / 2)
     return frame, bool(power[frame - reach : frame + reach + 1].max() <= _CLEAR * np.quantile(power, 0.9))
+
+
+def goes_on_quietly(speech: np.ndarray, pause: np.ndarray, ahead: np.ndarray, rate: float) -> bool:
+    """Whether the samples `ahead` stay much softer than the speech, or as soft as the pause after it.
+
+    Differences of samples are compared, so that hum counts for little and a hissed consonant for much.
+    """
+    size = round(_GLANCE * rate)
+    speech, pause, ahead = (np.square(np.diff(part, prepend=part[:1])) for part in (speech, pause, ahead))
+    loudest = np.add.reduceat(ahead, np.arange(0, len(ahead), size)).max(initial=0) / size
+    return bool(loudest <= max(_SOFTER * speech.sum() / max(len(speech), 1), 2 * pause.mean()))

@@ -22,6 +22,7 @@ Audio = StrPath | BinaryIO | np.ndarray | Recording
 Converter = Callable[[Any], np.ndarray]
 """Takes a stream's next chunk, or None at its end, and gives the samples that it completes."""
 _NOTHING = np.zeros(0, np.float32)
+_PCM_STEP = np.float32(2**-15)
 
 
 class Piece(NamedTuple):
@@ -91,7 +92,8 @@ class AudioReader:
                 return resample(np.zeros(0, np.float32), True)
             if _is_bytes(chunk):
                 data = odd_byte + bytes(chunk)
-                chunk, odd_byte = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+                pcm, odd_byte = np.frombuffer(data, "<i2", len(data) // 2), data[len(data) // 2 * 2 :]
+                return resample(pcm * _PCM_STEP, False)
             return resample(mix_down(chunk), False)
 
         return convert

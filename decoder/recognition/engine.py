@@ -262,10 +262,9 @@ class Engine:
             return self.transcript(decoded, WORDS_ONLY, start=start, duration=duration)
         spans, cost, partial = search.join.guess()
         names, rate = stages[0].symbols.names, self.pipeline.frame_rate
-        times = np.round(np.array(spans, float).reshape(-1, 3)[:, 1:] / rate + start, 6).tolist()
-        said = (names[label] for label, _, _ in spans)
         words = tuple(
-            Word(word, first, last, math.nan) for word, (first, last) in zip(said, times, strict=True)
+            Word(names[label], round(first / rate + start, 6), round(last / rate + start, 6), math.nan)
+            for label, first, last in spans
         )
         return Transcript(
             words=words,

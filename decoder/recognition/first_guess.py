@@ -14,9 +14,9 @@ from decoder.recognition.transcript import Transcript
 _HELD = 4.0  # Seconds of audio: more than any model waits for.
 _FRAME = 0.02
 _CONTRAST = 10.0  # How many times the quietest frame's power a loud one has.
-_LATELY, _LOUD = 0.6, 0.12  # Of so many seconds at the end, so many must be loud.
+_LATELY, _LOUD = 0.6, 0.16  # Of so many seconds at the end, so many must be loud.
 _RUN_UP = 0.3  # Seconds before the sound that are decoded with it.
-_BETWEEN_TRIES, _BETWEEN_GUESSES = 0.08, 0.6
+_BETWEEN_TRIES, _BETWEEN_GUESSES = 0.08, 1.0
 _FREE_TRIES, _SECONDS_FOR_A_TRY = 6, 3.0
 
 

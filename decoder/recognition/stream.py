@@ -10,6 +10,7 @@ import numpy as np
 
 from decoder._base.blas import one_blas_thread
 from decoder.errors import OptionError, StrPath
+from decoder.frontend.pauses import goes_on_quietly
 from decoder.frontend.reader import AudioReader
 from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.first_guess import FirstGuess
@@ -31,8 +32,11 @@ PAUSE = _Unstated(Endpoints().pause)
 
 _SHORT_PAUSE = 0.1
 _OVERLAP = 0.5  # At most so much of a pause is searched again, in case the next word has begun.
+_LEAST_SEARCHED = 0.14  # So much of a pause the search must find. The rest may be judged by its loudness.
 _AT_ONCE = 2.0  # Seconds of a long chunk that are scored before they are searched.
-_SURELY_SPEECH = 0.25  # Seconds of words.
+# Telling a guess's words from a tone is dear, most of all when they are few. Once so many seconds of them
+# have passed the test, the phrase needs no more; and after a phrase of speech, so many do without.
+_SURELY_SPEECH, _TRUSTED = 0.25, 1.5
 
 
 class Stream:
@@ -73,6 +77,7 @@ class Stream:
         self._samples: list[np.ndarray] = []  # All but the first `_dropped`, if the engine needs them.
         self._dropped = 0
         self._is_speech = False  # Whether guesses need no longer be told from tones and noise.
+        self._has_heard_speech = False
         self._start = 0  # The frame at which the phrase began.
         self._written, self._phrases = written, None
         if writer := engine.writer(written):
@@ -115,11 +120,11 @@ class Stream:
         """The best guess at the phrase that has not ended yet. Its words may still change."""
         self._check_open()
         guess = self._best()
-        if guess.words and (guess.rejected or not self._is_speech):
+        seconds = guess.words[-1].end - guess.words[0].start if guess.words else 0.0
+        is_trusted = self._is_speech or (self._has_heard_speech and seconds < _TRUSTED)
+        if guess.words and (guess.rejected or not is_trusted):
             guess = self._believed(guess)
-            self._is_speech = (
-                bool(guess.words) and guess.words[-1].end - guess.words[0].start > _SURELY_SPEECH
-            )
+            self._is_speech = bool(guess.words) and seconds > _SURELY_SPEECH
         if guess.words:
             self._first_guess = None
         elif self._first_guess:
@@ -148,7 +153,7 @@ class Stream:
         phrases = self._search_through(
             [*self._scorer.feed(self._kept(self._convert(None))), *self._scorer.finish()]
         )
-        last = self._reported(self._transcript(), is_last=True)
+        last = self._reported(self._transcript(), math.inf)
         return [*phrases, last] if last else phrases
 
     def _check_open(self) -> None:
@@ -175,7 +180,7 @@ class Stream:
             self._guess = None
             if self._search.num_frames * self._frame >= self._next_look and (phrase := self._endpoint()):
                 phrases.append(phrase)
-                self._first_guess = None
+                self._first_guess, self._has_heard_speech = None, True
         return phrases
 
     def _endpoint(self) -> Transcript | None:
@@ -185,8 +190,10 @@ class Stream:
         _, unfinished_pause, idle, long_phrase = self._endpoints
         needed = max(self._pause, unfinished_pause) if best.partial else self._pause
         needed = idle if not best.words else _SHORT_PAUSE if best.duration > long_phrase else needed
-        if quiet < needed and best.duration < 2 * long_phrase:
-            wait = min(needed, self._pause) - quiet if best.words else self._pause
+        early = max(min(self._engine.scorer.look_ahead, needed - _LEAST_SEARCHED), 0) if best.words else 0
+        is_over = quiet >= needed or (quiet >= needed - early and self._stays_quiet(best, needed - quiet))
+        if not is_over and best.duration < 2 * long_phrase:
+            wait = min(needed, self._pause) - early - quiet if best.words else self._pause
             self._next_look = best.duration + min(wait, 1.0)
             return None
         is_worth_a_lattice = best.words and not best.rejected and self._engine.needs_lattice(self._wanted)
@@ -194,20 +201,34 @@ class Stream:
         quiet = phrase.end - (phrase.words[-1].end if phrase.words else phrase.start)
         overlap = min(int(min(quiet / 2, _OVERLAP) / self._frame), len(self._recent))
         length = self._search.num_frames - overlap
-        reported = self._reported(phrase)
+        reported = self._reported(phrase, max(quiet, needed if is_over else 0))
         self._start += length
         self._begin(overlap)
         return reported and replace(reported, duration=round(length * self._frame, 6))
 
-    def _reported(self, heard: Transcript, *, is_last: bool = False) -> Transcript | None:
-        """The phrase if it has words, or if it is rejected speech and the user asked for that."""
+    def _stays_quiet(self, best: Transcript, seconds: float) -> bool:
+        """Whether the pause goes on for so long in the samples that are heard and not yet scored."""
+        rate, spoken = self._engine.scorer.sample_rate, best.words[-1].end
+        times = max(spoken - 1, best.words[0].start), spoken, best.end, best.end + seconds
+        first, *ends = (round(time * rate) - self._dropped for time in times)
+        self._samples = [whole := np.concatenate(self._samples)]
+        if ends[-1] > len(whole):
+            return False
+        words, pause, ahead = np.split(whole[first : ends[-1]], [end - first for end in ends[:2]])
+        return goes_on_quietly(words, pause, ahead, rate)
+
+    def _reported(self, heard: Transcript, quiet: float) -> Transcript | None:
+        """The phrase if it has words, or if it is rejected speech and the user asked for that.
+
+        It has been `quiet` for so many seconds since its last word.
+        """
         phrase = self._believed(heard)
         if self._phrases:
-            phrase = self._phrases.add(phrase, is_last=is_last)
+            phrase = self._phrases.add(phrase, quiet)
         return phrase if phrase.words or (self._rejections and phrase.rejected and heard.words) else None
 
     def _kept(self, samples: np.ndarray) -> np.ndarray:
-        if self._engine.settings.ignore_steady:
+        if self._engine.settings.ignore_steady or self._engine.scorer.look_ahead:
             self._samples.append(samples.copy())
         if self._first_guess:
             self._first_guess.hear(samples)

@@ -111,9 +111,9 @@ class WrittenPhrases:
     def switch(self, writer: Writer) -> None:
         self._page = self._page._replace(writer=writer)
 
-    def add(self, phrase: Transcript, *, is_last: bool) -> Transcript:
-        quiet = phrase.end - phrase.words[-1].end if phrase.words else 0.0
-        done, self._page = _written(self._page, phrase, (), math.inf if is_last else _PAUSE_GOES_ON * quiet)
+    def add(self, phrase: Transcript, quiet: float) -> Transcript:
+        """`quiet` is how long the pause after it has lasted, which at the stream's end is infinite."""
+        done, self._page = _written(self._page, phrase, (), _PAUSE_GOES_ON * quiet)
         return done
 
     def guess(self, unfinished: Transcript) -> Transcript:

@@ -83,7 +83,7 @@ class FrameSearch:
     def __init__(
         self, graph: Graph, lazy: Graph, beams: Beams, lm_weight: float, small: bool = False
     ) -> None:
-        self._graph, self._lazy, self._lm_weight = graph, lazy, lm_weight
+        self._graph, self._lazy, self._lm_weight, self._small = graph, lazy, lm_weight, small
         self._front = Frontier.empty(beams, num_tokens=1 << 12, num_nodes=1 << (15 if small else 18))
         self._lists = _Lists.empty(len(self._front.tokens), 1 << (13 if small else 16))
         self._floors: list[np.ndarray] = []
@@ -96,7 +96,8 @@ class FrameSearch:
 
     def advance(self, costs: np.ndarray) -> None:
         """Take in (frames, scores) negative log-likelihoods, with a score for each label of the graph."""
-        costs = np.require(costs, np.float32, "CW")
+        if costs.dtype != np.float32 or not costs.flags.carray:
+            costs = np.array(costs, np.float32, order="C")
         floors = costs.min(axis=1)  # Taken off, which keeps costs small enough for float32.
         self._floors.append(floors)
         self._taken_off += sum(floors.tolist())
@@ -114,6 +115,7 @@ class FrameSearch:
             partial or bool(tally["stuck"]),
             axis,
             int(tally["work"]),
+            self._small,
         )
 
     def guess(self) -> Guess:

@@ -4,7 +4,6 @@ A stream asks for it many times a second, and making even a lattice of one path 
 the frames between two askings. The spans are paired with their labels as in `spans.py`.
 """
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,11 @@ import numpy as np
 from decoder._base.jit import tight
 from decoder.search.graph import BEGINS_PAUSE, BEGINS_UNIT, MARK_BITS, MARK_MASK, Graph
 
+_USUAL_EVENTS = 60
+
 
 class Guess(NamedTuple):
-    spans: list[tuple[int, int, int]]
+    spans: list[list[int]]
     """Each label, with the frames at which it starts and ends."""
     cost: float
     partial: bool
@@ -24,19 +25,10 @@ class Guess(NamedTuple):
 def best_guess(nodes: np.ndarray, live: np.ndarray, graph: Graph, lazy: Graph, position: int) -> Guess:
     """The best path to the `live` tokens that are in final states, or if none is, to any."""
     node, cost, partial = _best_end(live, graph.finals, lazy.finals)
-    events = np.empty((64, 2), np.int64)
-    while (count := _events(nodes, node, events)) > len(events):
-        events = np.empty((count, 2), np.int64)
-    spans, start = [], None
-    labels: deque[int] = deque()
-    for event, frame in [*events[:count][::-1].tolist(), (BEGINS_PAUSE, position)]:
-        if event >> MARK_BITS:
-            labels.append(event >> MARK_BITS)
-        if mark := event & MARK_MASK:
-            if start is not None and labels:
-                spans.append((labels.popleft(), start, frame))
-            start = frame if mark == BEGINS_UNIT else None
-    return Guess(spans, cost, partial)
+    spans = np.empty((_USUAL_EVENTS, 3), np.int64)
+    while (count := _spans(nodes, node, position, spans)) < 0:
+        spans = np.empty((4 * len(spans), 3), np.int64)
+    return Guess(spans[:count].tolist(), cost, partial)
 
 
 @tight
@@ -54,14 +46,30 @@ def _best_end(live: np.ndarray, finals: np.ndarray, lazy_finals: np.ndarray) -> 
 
 
 @tight
-def _events(nodes: np.ndarray, last: int, events: np.ndarray) -> int:
-    """List the events and positions on the best path to a node, the latest first. Returns their number."""
-    count = 0
+def _spans(nodes: np.ndarray, last: int, position: int, spans: np.ndarray) -> int:
+    """Write the spans of the best path to a node. Returns their number, or -1 if they need more room.
+
+    The events and their positions are first listed at the far end, and the spans grow towards them.
+    """
+    first = len(spans) - 1
+    spans[first, 0], spans[first, 1] = BEGINS_PAUSE, position
     while last:
         node = nodes[last]
         if node.other < 0:
-            if count < len(events):
-                events[count, 0], events[count, 1] = -1 - node.other, node.position
-            count += 1
+            if first == 0:
+                return -1
+            first -= 1
+            spans[first, 0], spans[first, 1] = -1 - node.other, node.position
         last = np.int64(node.previous)
-    return count
+    labels, closed, start = 0, 0, -1
+    for place in range(first, len(spans)):
+        event, frame = spans[place, 0], spans[place, 1]
+        if event >> MARK_BITS:
+            spans[labels, 0] = event >> MARK_BITS
+            labels += 1
+        if event & MARK_MASK:
+            if start >= 0 and closed < labels:
+                spans[closed, 1], spans[closed, 2] = start, frame
+                closed += 1
+            start = frame if event & MARK_MASK == BEGINS_UNIT else -1
+    return closed

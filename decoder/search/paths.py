@@ -9,6 +9,8 @@ from decoder.lattice import Lattice
 from decoder.search.graph import Graph
 from decoder.search.spans import find_spans
 
+_LITTLE_ROOM = 1 << 15
+
 
 class Axis(NamedTuple):
     """For each position on the left of the join: its frame, and what was taken off tokens' costs by then."""
@@ -27,6 +29,8 @@ class Paths(NamedTuple):
     axis: Axis
     work: int
     """Live tokens, summed over the positions."""
+    small: bool = False
+    """Whether to try with little room first. Getting more takes longer than finding a phrase's spans."""
 
     def lattice(
         self,
@@ -41,7 +45,8 @@ class Paths(NamedTuple):
     ) -> Lattice:
         """The paths within `beam` of the best, or fewer if those need more than `max_arcs`."""
         last = len(self.axis.frames) - 1
-        positions, arcs, _ = find_spans(self.nodes, self.ends, last, beam, max_arcs, merge_timings)
+        rooms = [min(_LITTLE_ROOM, max_arcs)] * self.small + [max_arcs]
+        positions, arcs, _ = find_spans(self.nodes, self.ends, last, beam, rooms, merge_timings)
         arcs = arcs[np.argsort(arcs["source"], kind="stable")]
         starts, ends = positions[arcs["source"]], positions[arcs["target"]]
         acoustic = arcs["acoustic"] + (self.axis.acoustic[ends] - self.axis.acoustic[starts])

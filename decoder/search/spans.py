@@ -52,11 +52,12 @@ class _Work(NamedTuple):
 
 
 def find_spans(
-    nodes: np.ndarray, ends: np.ndarray, position: int, beam: float, max_arcs: int, merge_timings: bool
+    nodes: np.ndarray, ends: np.ndarray, position: int, beam: float, rooms: list[int], merge_timings: bool
 ) -> Spans:
     """The lattice of the paths to the tokens `ends`, whose costs include their final costs.
 
-    The beam is narrowed if that takes more than `max_arcs`. `nodes` is left as it is.
+    `rooms` are numbers of arcs to try in turn. The beam is narrowed if the last is too few.
+    `nodes` is left as it is.
     """
     ends = ends[np.argsort(ends["cost"], kind="stable")]
     kept = np.empty(len(nodes) + len(ends), NODE)
@@ -72,7 +73,7 @@ def find_spans(
     while True:
         _, slacks = prune_trace(kept[:count], np.array([count - 1]), beam, kept)
         count = len(slacks)
-        size = max_arcs if beam else count
+        size = rooms[0] if beam else count
         work = _Work(
             np.empty(_OPENINGS_PER_SPAN * size, _OPENING),
             np.empty((count, 2), np.uint32),
@@ -85,7 +86,10 @@ def find_spans(
         if _close_spans(kept[:count], slacks, np.float32(beam), work):
             _drop_dead_ends(work, np.zeros(work.counts[1], np.int32))
             return Spans(kept["position"][work.states[: work.counts[1]]], work.arcs[: work.counts[0]], beam)
-        beam = 0.8 * min(beam, float(slacks.max())) if beam > 0.01 else 0.0
+        if len(rooms) > 1:
+            rooms = rooms[1:]
+        else:
+            beam = 0.8 * min(beam, float(slacks.max())) if beam > 0.01 else 0.0
 
 
 @step

@@ -66,6 +66,8 @@ class Scorer(ABC):
     """The highest frequency that the model needs, in hertz. Audio that lacks it draws a warning."""
     overlap = 0
     """How many samples on each side of a piece `piece_costs` is to be given."""
+    look_ahead = 0.0
+    """The seconds of audio after its end that a stream's block of costs always waits for."""
     uses: frozenset[str] = frozenset()
     """The names of the special settings that have an effect on this scorer."""
     adapts = False

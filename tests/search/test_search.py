@@ -46,7 +46,7 @@ def test_a_guess_is_the_best_path_of_the_lattice(order, beam):
         search.advance(piece)
         path, guess = pipeline.finish(search, alternatives=False).last, search.join.guess()
         spans = zip(path.labels, path.frames[path.sources], path.frames[path.targets], strict=True)
-        assert guess.spans == [span for span in spans if span[0]]
+        assert guess.spans == [list(span) for span in spans if span[0]]
         assert (guess.cost, guess.partial) == (pytest.approx(path.costs.sum(), abs=1e-2), path.partial)
 
 

@@ -17,15 +17,21 @@ def sound_of(
     path: StrPath, channel: int | None, start: float, end: float, *, compressed: bool
 ) -> dict[str, str]:
     """A JPEG picture, and 16-bit samples or else MP3, each in base 64."""
-    import soundfile
-
     from decoder.frontend.audio import open_audio
 
-    samples = np.zeros(round((end - start) * RATE), np.float32)
     with open_audio(path, start=start, end=end, channel=channel) as recording:
-        heard = recording.samples(RATE)[: len(samples)]
-    if len(heard) < len(samples) - RATE // 2:
+        heard = recording.samples(RATE)
+    if len(heard) < (end - start - 0.5) * RATE:
         log.warning("%s ends before its lattice does; is it the right recording?", path)
+    return sound_of_samples(heard, end - start, compressed=compressed)
+
+
+def sound_of_samples(heard: np.ndarray, seconds: float, *, compressed: bool) -> dict[str, str]:
+    """What `sound_of` gives, for samples at `RATE`. They are cut or filled up to so many seconds."""
+    import soundfile
+
+    samples = np.zeros(round(seconds * RATE), np.float32)
+    heard = heard[: len(samples)]
     samples[: len(heard)] = heard * (0.9 / max(np.abs(heard).max(initial=0), 1e-4))
     parts = {"spectrogram": _spectrogram(samples)}
     if compressed and "MP3" in soundfile.available_formats():

@@ -150,6 +150,7 @@ class NetworkScorer(KaldiScorer):
     ) -> None:
         super().__init__(features, network.step, network.width, settings)
         self._network, self._extractor, self._is_speech = network, extractor, is_speech
+        self.look_ahead = max(network.right - network.step - 1, 0) * self.front_end.hop / self.sample_rate
 
     def scoring(self) -> Scoring:
         return _Hearing(self, Run(self._network))

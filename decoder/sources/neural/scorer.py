@@ -34,6 +34,7 @@ class NeuralScorer(Scorer):
         self.model, self.front_end, self._beam = model, filterbank(model.sample_rate), codeword_beam
         self.sample_rate, self.hop = model.sample_rate, STEP * self.front_end.hop
         self.width = model.network.width
+        self.look_ahead = max(model.network.right - STEP, 0) * self.front_end.hop / self.sample_rate
 
     @property
     def digest(self) -> str:
