@@ -112,5 +112,5 @@ def test_in_alignment_a_right_text_fits_and_a_wrong_one_does_not(unheard):
     aligner = Aligner.load("en-us-tdnn")
     one, other = sorted(unheard, key=lambda entry: len(entry.text))[-2:]
     assert not aligner.align(other.audio, other.text).misfits
-    with pytest.raises(DecoderError, match="stops fitting"):
+    with pytest.raises(DecoderError, match="none of the text"):
         aligner.align(other.audio, one.text)

@@ -45,7 +45,7 @@ def test_the_real_matrix_with_the_english_trigram(corpora):
     aligned = Aligner.load(tokens=tokens).align(scores, SENTENCE)
     assert [word[:3] for word in aligned.words] == [word[:3] for word in found.words]
     assert not aligned.misfits
-    with pytest.raises(DecoderError, match="stops fitting"):
+    with pytest.raises(DecoderError, match="none of the text"):
         Aligner.load(tokens=tokens).align(scores, "the quick brown fox jumps over the lazy dog " * 2)
 
 

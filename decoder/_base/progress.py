@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 10.0
 _terminal = threading.Lock()  # Held by the one task that draws.
+_is_shown = ContextVar("is_shown", default=True)
 
 
 def is_watched() -> bool:
@@ -21,7 +23,9 @@ def is_watched() -> bool:
 @contextmanager
 def progress(title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a long task. With a `total`, call the yielded function with each amount done."""
-    if is_watched() and _terminal.acquire(blocking=False):
+    if not _is_shown.get():
+        yield lambda amount: None
+    elif is_watched() and _terminal.acquire(blocking=False):
         try:
             with _bar(title, total) as advance:
                 yield advance
@@ -29,6 +33,16 @@ def progress(title: str, total: float | None = None) -> Iterator[Callable[[float
             _terminal.release()
     else:
         yield _lines(title, total)
+
+
+@contextmanager
+def unshown() -> Iterator[None]:
+    """Show none of the tasks within, which are brief steps of a task that is shown."""
+    before = _is_shown.set(False)
+    try:
+        yield
+    finally:
+        _is_shown.reset(before)
 
 
 @contextmanager

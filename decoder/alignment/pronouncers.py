@@ -9,10 +9,12 @@ from decoder.acoustic import HmmSet
 from decoder.acoustic.spelling import Speller
 from decoder.acoustic.tokens import Tokens
 from decoder.alignment.graphs import TextGraphs, chain_of
+from decoder.cascades.base import DecodingCascade
 from decoder.cascades.ctc.cascade import CtcCascade
 from decoder.cascades.hmm import HmmCascade
 from decoder.cascades.settings import Settings
 from decoder.fst import Symbols
+from decoder.language import NGram
 from decoder.lexicon import Pronunciation
 from decoder.spoken.dictionary import Dictionary, Spellings
 
@@ -31,6 +33,9 @@ class Pronouncer(Protocol):
     def graphs(self, words: Iterable[str]) -> TextGraphs:
         """What makes the graph of any string of these words."""
 
+    def cascade(self, words: Sequence[str], ngram: NGram, settings: Settings) -> DecodingCascade:
+        """What decodes with an n-gram of `[unk]` and of these words, which it names by their numbers."""
+
 
 class HmmPronouncer:
     """Pronounces known texts in phones. A word that `dictionary` lacks is guessed, or is taken for noise."""
@@ -39,17 +44,25 @@ class HmmPronouncer:
         self._hmms, self.dictionary, self._settings, self.phones = hmms, dictionary, settings, hmms.phones
 
     def graphs(self, words: Iterable[str]) -> TextGraphs:
-        hmms, dictionary, distinct = self._hmms, self.dictionary, _distinct(words)
-        noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]
-        pronunciations = [
-            entry._replace(word=str(number))  # Numbers, since some spellings mean things to a cascade.
-            for number, word in enumerate(distinct)
-            for entry in dictionary.sounds(word) or noises
-        ]
+        distinct = _distinct(words)
+        entries = self._entries(distinct)
         names = Symbols(["<eps>", *map(str, range(len(distinct)))])
         every_word = chain_of(np.arange(1, len(names))).replace(input_symbols=names, output_symbols=names)
-        cascade = HmmCascade(hmms, lambda: pronunciations, lambda: every_word, self._settings)
-        return TextGraphs(cascade, distinct)
+        return TextGraphs(
+            HmmCascade(self._hmms, lambda: entries, lambda: every_word, self._settings), distinct
+        )
+
+    def cascade(self, words: Sequence[str], ngram: NGram, settings: Settings) -> DecodingCascade:
+        return HmmCascade(self._hmms, lambda: self._entries(words), lambda: ngram, settings).hearing_other()
+
+    def _entries(self, words: Sequence[str]) -> list[Pronunciation]:
+        hmms = self._hmms
+        noises = [Pronunciation("", (hmms.phones[phone],)) for phone in hmms.noises or (hmms.silence,)]
+        return [
+            entry._replace(word=str(number))  # Numbers, since some spellings mean things to a cascade.
+            for number, word in enumerate(words)
+            for entry in self.dictionary.sounds(word) or noises
+        ]
 
 
 class CtcPronouncer:
@@ -63,15 +76,21 @@ class CtcPronouncer:
         self.dictionary = dictionary or Spellings(Speller(tokens))
 
     def graphs(self, words: Iterable[str]) -> TextGraphs:
-        tokens, distinct = self._tokens, _distinct(words)
+        distinct = _distinct(words)
+        cascade = CtcCascade(self._tokens, lambda: self._entries(distinct), None, self._settings)
+        return TextGraphs(cascade, ["spelled out", *distinct])
+
+    def cascade(self, words: Sequence[str], ngram: NGram, settings: Settings) -> DecodingCascade:
+        return CtcCascade(self._tokens, lambda: self._entries(words), lambda: ngram, settings).hearing_other()
+
+    def _entries(self, words: Sequence[str]) -> list[Pronunciation]:
+        tokens = self._tokens
         stand_ins = [(tokens.names[column],) for column in (tokens.blank, *tokens.letters[:_STAND_INS])]
-        entries = [
+        return [
             Pronunciation(str(number), way)
-            for number, word in enumerate(distinct)
+            for number, word in enumerate(words)
             for way in [entry.phones for entry in self.dictionary.sounds(word)] or stand_ins
         ]
-        cascade = CtcCascade(tokens, lambda: entries, None, self._settings)
-        return TextGraphs(cascade, ["spelled out", *distinct])
 
 
 def _distinct(words: Iterable[str]) -> list[str]:

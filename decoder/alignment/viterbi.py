@@ -18,6 +18,7 @@ Costs = Callable[[slice, np.ndarray], np.ndarray]
 """Given some frames and the rising numbers of some scores, (scores, frames) negative log-likelihoods."""
 
 FRAMES_AT_ONCE = 32
+_FRAMES_BETWEEN_LOOKS = 256
 _TOKEN = np.dtype([("cost", "f8"), ("state", "i4"), ("node", "i4"), ("arc", "i4"), ("acoustic", "f4")])
 _NODE = np.dtype([("previous", "i4"), ("arc", "i4"), ("acoustic", "f4")])
 _LIVE, _NODES = range(2)
@@ -51,17 +52,26 @@ class _Work(NamedTuple):
     counts: np.ndarray
 
 
-def viterbi(graph: Machine, costs: Costs, num_frames: int, *, scale: float, beam: float) -> FramePath:
+def viterbi(
+    graph: Machine,
+    costs: Costs,
+    num_frames: int,
+    *,
+    scale: float,
+    beam: float,
+    until: Callable[[FramePath], bool] | None = None,
+) -> FramePath:
     """The path of least `scale` × acoustic cost + weight, among those that stay within `beam` of the best.
 
     Each arc of `graph` reads a score, counted from 1, and writes the placed phone that starts with it.
+    `until` is shown the best path so far every few seconds, and may end the search there.
     """
     size = graph.num_states
     nodes = np.empty(max(1 << 17, 4 * size), _NODE)
     work = _Work(np.empty(size, _TOKEN), np.empty(size, _TOKEN), np.full(size, -1), nodes, np.ones(2, int))
     work.live[0], nodes[0] = (0, graph.start, 0, 0, 0), (0, 0, 0)
     rows, scores = np.zeros((2, graph.inputs.max(initial=0) + 1), int)
-    frame = 0
+    frame, due = 0, _FRAMES_BETWEEN_LOOKS
     while frame < num_frames:
         frames = slice(frame, min(frame + FRAMES_AT_ONCE, num_frames))
         if not (count := _reach(graph._graph, work, frames.stop - frame, rows, scores)):
@@ -72,9 +82,17 @@ def viterbi(graph: Machine, costs: Costs, num_frames: int, *, scale: float, beam
             work = _collected(work)
         elif frame < frames.stop:
             break
+        if until and due <= frame < num_frames:
+            due = frame + max(_FRAMES_BETWEEN_LOOKS, frame // 32)  # A look takes longer as the path grows.
+            if until(_best_path(graph, work, False)):
+                break
+    return _best_path(graph, work, frame == num_frames)
+
+
+def _best_path(graph: Machine, work: _Work, is_at_the_end: bool) -> FramePath:
     live = work.live[: work.counts[_LIVE]]
     totals = live["cost"] + graph.finals[live["state"]]
-    complete = frame == num_frames and bool(np.isfinite(totals).any())
+    complete = is_at_the_end and bool(np.isfinite(totals).any())
     totals = totals if complete else live["cost"]
     best = np.argmin(totals)
     path = work.nodes[_ancestors(work, live["node"][best : best + 1])[1:]]

@@ -50,6 +50,8 @@ class DecodingCascade:
     """Whether `opened` may succeed, so that words are better added after compiling than before."""
     grammar: Grammar | None = None
     """The user's grammar, if M is made from one."""
+    hears_other = False
+    """Whether `[unk]`, if M has it, is a loop of any phones."""
 
     def __init__(self, language: Callable[[], NGram | Machine], settings: Settings, key: str | None) -> None:
         self._read_language, self.settings, self.key = language, settings, key
@@ -68,13 +70,20 @@ class DecodingCascade:
         changed.key = self.key and digest(self.key, additions, self.settings.new_word_cost)
         return changed
 
+    def hearing_other(self) -> Self:
+        """The cascade in which M's `[unk]` matches any speech."""
+        changed = copy.copy(self)
+        changed.hears_other, changed.key = (
+            True,
+            self.key and digest(self.key, OTHER, self.settings.phone_cost),
+        )
+        return changed
+
     def for_grammar(self, grammar: Grammar) -> Self:
         """The cascade of a user's grammar, which is the `language` that it was made with."""
-        changed = copy.copy(self)
+        changed = self.hearing_other()
         changed.grammar, changed._read_language = grammar, partial(grammar.machine, self.settings.empty_cost)
-        changed.key = self.key and digest(
-            self.key, grammar.digest, self.settings.phone_cost, self.settings.empty_cost
-        )
+        changed.key = changed.key and digest(changed.key, grammar.digest, self.settings.empty_cost)
         return changed
 
     def completed(self, additions: Additions, known: Container[str] = ()) -> tuple[Additions, list[str]]:
@@ -147,6 +156,10 @@ class DecodingCascade:
         """The machines as the paper has them, for the generic join."""
         raise NotImplementedError
 
+    def inner_machines(self) -> tuple[Machine, ...]:
+        """The `machines` between A and M. A, written out with its loops, takes far longer to make."""
+        raise NotImplementedError
+
     def operand(self, name: str) -> Operand:
         """The named machine. Those before M are each kind of cascade's own."""
         words = self.lexicon.words
@@ -214,7 +227,7 @@ class DecodingCascade:
             return self._with_other(lexicon) if OTHER in words else lexicon, note
         lexicon, note = self.pronounce([*language.words, *self._new_words])
         self.additions.require(lexicon.words, note)
-        return lexicon, note
+        return self._with_other(lexicon) if self.hears_other else lexicon, note
 
     @cached_property
     def _new_words(self) -> list[str]:

@@ -63,14 +63,17 @@ class HmmCascade(DecodingCascade):
         return match(self.read_dictionary(), self.hmms.phones, vocabulary, given, self._spare)
 
     def opened(self) -> OpenVocabulary | None:
-        return OpenVocabulary(self) if self.has_ngram and len(self.lexicon.words) >= FEWEST_WORDS else None
+        is_large = self.has_ngram and len(self.lexicon.words) >= FEWEST_WORDS
+        return OpenVocabulary(self) if is_large and not self.hears_other else None
 
     def amendment(self, words: Symbols, additions: Additions) -> Amendment:
         return Amendment(self, words, additions)
 
     def machines(self) -> tuple[Machine, ...]:
-        lexicon = self.lexicon.machine(self.pauses, penalty=self.settings.word_penalty)
-        return self.operand("A").with_loops(), self._context.machine, lexicon, self._named_whole
+        return self.operand("A").with_loops(), *self.inner_machines(), self._named_whole
+
+    def inner_machines(self) -> tuple[Machine, ...]:
+        return self._context.machine, self.lexicon.machine(self.pauses, penalty=self.settings.word_penalty)
 
     def operand(self, name: str) -> Operand:
         if name in "AC":
@@ -121,7 +124,7 @@ class HmmCascade(DecodingCascade):
     @cached_property
     def _all_hmms(self) -> HmmSet:
         """The model's HMMs, and the loop of them if a grammar has `[unk]`."""
-        has_loop = self.grammar is not None and OTHER in self.lexicon.words
+        has_loop = self.hears_other and OTHER in self.lexicon.words
         return with_loop_phone(self.hmms, OTHER) if has_loop else self.hmms
 
     @cached_property

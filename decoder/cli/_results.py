@@ -10,6 +10,7 @@ from decoder.errors import OptionError
 
 if TYPE_CHECKING:
     from decoder.corpus import Utterance
+    from decoder.corpus.output.layout import Output
     from decoder.sources.options import LoadOptions
 
 Destination = Annotated[  # A string, since a path would lose the slash that says it is a folder.
@@ -49,3 +50,14 @@ def protect_corpus(
     listings = chain.from_iterable(listing_files(Path(name)) for name in named if name)
     protect_inputs(path, (name for name in (*models, *graph) if isinstance(name, str)))
     protect_inputs(path, chain(listings, {utterance.audio for utterance in utterances}))
+
+
+def protect_textgrids(output: "Output", utterances: Sequence["Utterance"], encoding: str | None) -> None:
+    """Refuse a folder of results that would replace the TextGrids that the utterances came from."""
+    from decoder.corpus.listings.known_texts import textgrid_of
+    from decoder.corpus.listings.textgrids import has_speakers
+
+    if earlier := {path.resolve() for path in output.files() if path.exists()}:
+        for path in filter(None, dict.fromkeys(map(textgrid_of, utterances))):
+            if path.resolve() in earlier and has_speakers(path, encoding):
+                raise OptionError(f"{path} is an input; give -o another folder")

@@ -1,5 +1,6 @@
 """`decoder align`: the times of a known text."""
 
+from collections import deque
 from collections.abc import Sequence
 from enum import StrEnum
 from itertools import chain
@@ -11,7 +12,7 @@ import typer
 from decoder.cli._interrupts import interruptible
 from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Channel, Jobs, channel_of, format_of, option
-from decoder.cli._results import Destination, protect_corpus
+from decoder.cli._results import Destination, protect_corpus, protect_textgrids
 from decoder.errors import OptionError
 from decoder.sources import ALIGNING_MODEL
 
@@ -34,7 +35,6 @@ class Format(StrEnum):
         "lm_text",
         "rescore",
         "grammar",
-        "words",
         "preset",
         "order",
         "beam",
@@ -54,8 +54,8 @@ def command(
         Path | None,
         option(
             "FILE",
-            "Plain text or subtitles for one input, or lines of `ID word word`.  "
-            "[default: the corpus's, or a .txt, .lab, .srt or .vtt file beside the audio]",
+            "Plain text, subtitles or a TextGrid for one input, or lines of `ID word word`.  "
+            "[default: the corpus's, or such a file beside the audio]",
         ),
     ] = None,
     format: Annotated[
@@ -66,18 +66,21 @@ def command(
         bool, typer.Option("--by-line", help="Give a subtitle for each line of the text.")
     ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Give times even if most of a text misfits.")
+        bool, typer.Option("--force", help="Time words that do not fit too, if there is speech for them.")
     ] = False,
+    cut: Annotated[
+        Path | None, option("DIR", "Write the stretches that fit as a data folder, to train on.")
+    ] = None,
     output: Destination = None,
     jobs: Jobs = None,
     allow_commands: AllowCommands = False,
     channel: Channel = None,
 ) -> None:
-    """Print when each word of a known text is spoken. It may be a sentence or a whole chapter."""
+    """Print when each word of a known text is spoken. The two need match only in part."""
 
     def run() -> None:
         from decoder.corpus import read_corpus
-        from decoder.corpus.listings.known_texts import text_beside
+        from decoder.corpus.listings.known_texts import text_beside, textgrid_of
         from decoder.corpus.output.layout import Output
         from decoder.corpus.running.alignment import align_corpus, given_texts, with_warnings
         from decoder.corpus.running.failures import Failures
@@ -92,17 +95,21 @@ def command(
             channel=channel_of(channel),
             on_error=failures.input,
         )
-        protect_corpus(output, options, chain(inputs, [text], map(text_beside, listed)), listed)
+        texts = [text, *map(text_beside, listed), *map(textgrid_of, listed)]
+        protect_corpus(output, options, chain(inputs, texts), listed)
         aligner = Aligner(options)
         utterances = given_texts(aligner, listed, text)
-        chosen = _chosen_format(format, output, utterances, phones=phones, by_line=by_line)
         results = align_corpus(
-            aligner, utterances, force=force, by_line=by_line, jobs=jobs, on_error=failures.utterance
+            aligner, utterances, force=force, by_line=by_line, cut=cut, jobs=jobs, on_error=failures.utterance
         )
         results = with_warnings(results, [text] if text else inputs, options.encoding)
-        Output(chosen, output, utterances, phones=phones).write(
-            (utterance, [found]) for utterance, found in results
-        )
+        if cut and output is None and format is None:
+            deque(results, 0)
+        else:
+            chosen = _chosen_format(format, output, utterances, phones=phones, by_line=by_line)
+            writer = Output(chosen, output, utterances, phones=phones)
+            protect_textgrids(writer, utterances, options.encoding)
+            writer.write((utterance, [found]) for utterance, found in results)
         if failures.lines:
             raise typer.Exit(1)
 

@@ -25,7 +25,7 @@ from decoder.cli._options import (
     option,
     protect_inputs,
 )
-from decoder.cli._results import Destination, LineWidth, MaxLines, protect_corpus
+from decoder.cli._results import Destination, LineWidth, MaxLines, protect_corpus, protect_textgrids
 from decoder.errors import OptionError
 
 if TYPE_CHECKING:
@@ -138,7 +138,11 @@ class _Run:
         from decoder.corpus.output.cutting import CueSize
         from decoder.corpus.output.layout import Output
 
-        return Output(self.format, self.path, utterances, nbest=self.nbest, cue_size=CueSize(*self.cue_size))
+        output = Output(
+            self.format, self.path, utterances, nbest=self.nbest, cue_size=CueSize(*self.cue_size)
+        )
+        protect_textgrids(output, utterances, self.options.encoding)
+        return output
 
     def corpus(
         self, inputs: list[str], allow_commands: bool, channel: Any, jobs: int | None, scheduler: str | None

@@ -1,7 +1,8 @@
 """The front door for alignment. It needs no language model, so there is no large graph to compile."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -9,17 +10,22 @@ import numpy as np
 
 from decoder._base.blas import one_blas_thread
 from decoder.acoustic.tokens import TokenSource
-from decoder.alignment.timing import Alignment, align
+from decoder.alignment.anchors import Concordance, Listener
+from decoder.alignment.findings import find
+from decoder.alignment.following import Follower
+from decoder.alignment.stretches import Fitter
+from decoder.alignment.timing import Alignment
 from decoder.errors import LimitError, OptionError, StrPath
 from decoder.frontend.reader import Audio
 from decoder.recognition.loading import Loader
 from decoder.sources import ALIGNING_MODEL
 from decoder.sources.options import LoadOptions
-from decoder.spoken import Dictionary, Script
+from decoder.spoken import Dictionary
 from decoder.spoken.subtitles import line_cues, parse_subtitles
+from decoder.spoken.tokens import Token, tokens_of
 
-MAX_WORDS = 200_000
-"""The most words that one text can have: about twenty hours of speech."""
+MAX_WORDS = 1_000_000
+"""The most words that one text can have: about a hundred hours of speech."""
 _SETTINGS = ("lm_weight", "silence_cost", "noise_cost", "transition_scale")
 
 
@@ -42,6 +48,8 @@ class Aligner:
         self._settings = loader.settings(loader.source.for_alignment)
         self._pronouncer = loader.source.pronouncer(loader.lexicon(), self._settings)
         self._scorer = loader.source.scorer(self._settings)
+        self._for_listening = loader.tuned(), loader.tuned(loader.source.for_grammars)
+        self._pronouncer.dictionary.add(loader.additions(self._pronouncer.phones).pronunciations)
 
     @classmethod
     def load(
@@ -49,21 +57,22 @@ class Aligner:
         model: StrPath = ALIGNING_MODEL,
         *,
         lexicon: StrPath | None = None,
+        words: StrPath | None = None,
         tokens: TokenSource | None = None,
         blank: str | int | None = None,
         frame_rate: float | None = None,
         encoding: str | None = None,
         **settings: Any,
     ) -> "Aligner":
-        """The arguments are those of `Recognizer.load`.
+        """The arguments are those of `Recognizer.load`. The boosts in `words` have no effect.
 
         The `settings` that bear on alignment are `lm_weight`, `silence_cost`, `noise_cost` and
         `transition_scale`. It chooses its own beams.
         """
         scores: dict[str, Any] = {"tokens": tokens, "blank": blank, "frame_rate": frame_rate}
-        return cls(LoadOptions(model=model, lexicon=lexicon, encoding=encoding, settings=settings, **scores))
+        files: dict[str, Any] = {"model": model, "lexicon": lexicon, "words": words, "encoding": encoding}
+        return cls(LoadOptions(settings=settings, **files, **scores))
 
-    @one_blas_thread
     def align(
         self,
         audio: Audio,
@@ -73,15 +82,30 @@ class Aligner:
         force: bool = False,
         by_line: bool = False,
     ) -> Alignment:
-        """Align a file, or samples at `sample_rate`, with all that is said in it: a sentence or a chapter.
+        """Align a file, or samples at `sample_rate`, with a text that is said in it, wholly or in part.
 
-        The text is taken as people write it, with punctuation, numerals and notes. One that does not fit
-        raises a `DecoderError` that says where. With `force` it is aligned if the audio is long enough, and
-        `misfits` has the doubtful spans.
+        The text is taken as people write it, with punctuation, numerals, notes and headings. Its words that
+        are not said are `unspoken`, and speech that it lacks is in `misfits`. If none of it is said, that is
+        a `DecoderError`. With `force`, words that do not fit are timed wherever there is speech for them.
 
         The text may also be the content of an SRT or WebVTT file. Written as subtitles, the alignment then
         has those same cues. With `by_line`, it has a cue for each line of a plain text.
         """
+        return self._align(audio, text, sample_rate=sample_rate, force=force, by_line=by_line)
+
+    @one_blas_thread
+    def _align(
+        self,
+        audio: Audio,
+        text: str | Iterable[str],
+        *,
+        sample_rate: int | None = None,
+        force: bool,
+        by_line: bool,
+        checked: bool = False,
+        advance: Callable[[float], None] = lambda share: None,
+    ) -> Alignment:
+        """`align` for a run over a corpus, which shows its progress and may want each word `checked`."""
         if isinstance(text, PathLike | bytes) or not isinstance(text, Iterable):
             raise OptionError("give the text itself, as a string or a list of strings")
         if not isinstance(text, str):  # Its items are lines if they end as lines do, and otherwise words.
@@ -89,37 +113,30 @@ class Aligner:
         subtitles = parse_subtitles(text) or (line_cues(text) if by_line else None)
         text = subtitles.spoken() if subtitles else text
         if (size := len(text.split())) > MAX_WORDS:
-            raise LimitError(f"a text can have {MAX_WORDS:,} words, not {size:,}; align it by chapters")
-        script = Script.of(text, self._pronouncer.dictionary)
-        scorer, bounds = self._scorer, []
+            raise LimitError(f"a text can have {MAX_WORDS:,} words, not {size:,}; align it by volumes")
+        pronouncer, scorer, bounds = self._pronouncer, self._scorer, []
+        tokens = tokens_of(text, pronouncer.dictionary.find)
 
         def pieces() -> Iterator[np.ndarray]:
             for start, samples, *_ in scorer.reader.pieces(audio, sample_rate):
                 bounds.append((start, round(start + len(samples) / scorer.sample_rate, 6)))
                 yield samples
 
-        costs = scorer.for_alignment(pieces())
-        alignment, said = align(
-            self._pronouncer.graphs(script.vocabulary()).script_graph(script),
-            [token.text for token in script.tokens],
-            costs,
-            self._settings,
-            scorer.frame_rate,
-            phones=self._pronouncer.phones,
-            offset=bounds[0][0],
-            force=force,
-        )
-        timed = [
-            (script.tokens[n].line, word.start, word.end)
-            for n, word in zip(said, alignment.words, strict=True)
-        ]
-        return replace(
-            alignment,
-            end=bounds[-1][1],
-            unknown=(*script.guessed, *script.unpronounceable),
-            unpronounceable=tuple(script.unpronounceable),
-            _subtitles=subtitles and subtitles.retimed(timed, bounds[0][0], bounds[-1][1]),
-        )
+        scores = scorer.for_alignment(pieces())
+        fitter = Fitter(tokens, pronouncer, scores, 1 / self._settings.lm_weight, scorer.frame_rate)
+        start, end = bounds[0][0], bounds[-1][1]
+        follower = Follower(fitter, partial(self._listener, tokens), advance)
+        alignment, said = find(follower, pronouncer, start, force=force, checked=checked)
+        if subtitles:
+            timed = [(tokens[n].line, *word[1:3]) for n, word in zip(said, alignment.words, strict=True)]
+            subtitles = subtitles.retimed(timed, start, end, {t.line for t in tokens if not t.aside})
+        return replace(alignment, end=end, _subtitles=subtitles)
+
+    def _listener(self, tokens: Sequence[Token]) -> tuple[Concordance, Listener]:
+        from decoder.recognition.listening import TextListener  # A text that fits needs no search.
+
+        concordance = Concordance(tokens, self._pronouncer.dictionary)
+        return concordance, TextListener(concordance, self._pronouncer, *self._for_listening)
 
 
 def parts_of(aligner: Aligner) -> tuple[LoadOptions, Dictionary]:

@@ -38,6 +38,7 @@ class Dictionary:
         self._number_of = None if phones is None else phone_numbers(phones)
         self._rules = LetterToSound(lambda: filter(self._is_usable, chain(*entries.values())))
         self._guesses: dict[str, list[Pronunciation]] = {}
+        self._added: dict[str, list[Pronunciation]] = {}
 
     @staticmethod
     def cached(read: Callable[[], Iterable[Pronunciation]], key: str) -> "Dictionary":
@@ -47,6 +48,12 @@ class Dictionary:
         dictionary._rules = LetterToSound(read, entries.key)
         return dictionary
 
+    def add(self, pronunciations: Iterable[Pronunciation]) -> None:
+        """Take in a user's pronunciations, before any word is looked up. Guesses do not learn from them."""
+        for entry in pronunciations:
+            if entry.phones:
+                self._added.setdefault(fold(entry.word), []).append(entry)
+
     def find(self, word: str) -> list[Pronunciation]:
         """The lexicon's own pronunciations of the word."""
         folded = fold(visible(word))
@@ -54,8 +61,9 @@ class Dictionary:
         if not folded.isalnum() and not is_note(word):
             forms += [trimmed(folded, "'."), trimmed(folded, "'"), trimmed(folded)]
         for form in chain(forms, map(unaccented, forms)):
-            if entries := self._listed(form):
-                return [entry for entry in entries if entry.word == word] or entries
+            entries, added = self._listed(form), self._added.get(form, [])
+            if entries or added:
+                return ([entry for entry in entries if entry.word == word] or entries) + added
         return []
 
     def has(self, word: str) -> bool:
@@ -156,6 +164,8 @@ class Spellings(Dictionary):
         """
         if is_note(word):
             return []
+        if fold(trimmed(word)) in self._added:
+            return super().find(word)
         return [
             Pronunciation(word, way) for way in self._spell(word) or self._spell(trimmed(word, "'’"))
         ] or (super().find(word))

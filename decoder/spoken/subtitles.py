@@ -3,7 +3,7 @@
 import html
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -53,22 +53,39 @@ class Subtitles:
             lines += map(self._bare, cue.text.split("\n"))
         return "\n".join(lines)
 
-    def retimed(self, words: Sequence[tuple[int, float, float]], start: float, end: float) -> "Subtitles":
+    def retimed(
+        self, words: Sequence[tuple[int, float, float]], start: float, end: float, worded: Container[int] = ()
+    ) -> "Subtitles":
         """Each cue from its first word to its last. `words` gives the line, start and end of each.
 
-        A cue with no words, such as `[music]`, moves with its neighbours, between `start` and `end`.
+        A cue that has none of them is left out if one of its lines is among the `worded` ones. Otherwise it
+        is such as `[music]`, and moves with its neighbours, between `start` and `end`.
         """
+        words = sorted(words)
         bounds = [bisect_left(words, (cue.line,)) for cue in self.cues] + [len(words)]
-        own = [words[first:last] for first, last in pairwise(bounds)]
-        timed = [
-            self._with_words(cue, said) if said else cue for cue, said in zip(self.cues, own, strict=True)
+        said = [words[first:last] for first, last in pairwise(bounds)]
+        is_unspoken = [
+            not own and any(cue.line + n in worded for n in range(cue.text.count("\n") + 1))
+            for cue, own in zip(self.cues, said, strict=True)
         ]
+        kept = [place for place, gone in enumerate(is_unspoken) if not gone]
+        cues, own = [self.cues[place] for place in kept], [said[place] for place in kept]
+        timed = [self._with_words(cue, said) if said else cue for cue, said in zip(cues, own, strict=True)]
         spoken = [-1, *(place for place, said in enumerate(own) if said), len(own)]
         for left, right in pairwise(spoken):
             if right - left > 1:
-                old, new = self._gap(self.cues, left, right), self._gap(timed, left, right)
+                old, new = self._gap(cues, left, right), self._gap(timed, left, right)
                 timed[left + 1 : right] = _moved(timed[left + 1 : right], old, new, (start, end))
-        return replace(self, cues=tuple(timed))
+        return self._with_cues(sorted(timed, key=lambda cue: cue.start))
+
+    def _with_cues(self, cues: Sequence[Cue]) -> "Subtitles":
+        """With some of the cues, in any order. WebVTT's header stays at the top."""
+        if self.format == "vtt" and cues and cues[0].line != (top := self.cues[0]).line:
+            header, _, name = top.before.rpartition("\n\n")
+            header, name = (header, name) if header else (name.rstrip(), "")
+            cues = [cue._replace(before=name) if cue.line == top.line else cue for cue in cues]
+            cues[0] = cues[0]._replace(before=f"{header}\n\n{cues[0].before}")
+        return replace(self, cues=tuple(cues))
 
     def written(self, format: str) -> Iterator[str]:
         """The pieces of a file in the format srt or vtt. Only bold, italics and underlining are in both."""
@@ -97,8 +114,9 @@ class Subtitles:
             earlier = len(tokens_of(self._bare(cue.text[: found.start()])))
             return f"<{clock(words[earlier][1] if earlier < len(words) else words[-1][2], '.')}>"
 
-        start, text = words[0][1], _STAMP.sub(stamp, cue.text) if self.format == "vtt" else cue.text
-        return cue._replace(text=text, start=start, end=max(words[-1][2], start + _SHORTEST))
+        text = _STAMP.sub(stamp, cue.text) if self.format == "vtt" else cue.text
+        start, end = min(word[1] for word in words), max(word[2] for word in words)
+        return cue._replace(text=text, start=start, end=max(end, start + _SHORTEST))
 
     @staticmethod
     def _gap(cues: Sequence[Cue], left: int, right: int) -> tuple[float | None, float | None]:
@@ -113,6 +131,7 @@ def _moved(
 ) -> list[Cue]:
     """Cues from the `old` gap between spoken ones, in the `new` one. A gap at an end has None there."""
     low, high = (limit if time is None else time for time, limit in zip(new, whole, strict=True))
+    high = max(low, high)  # The spoken cues may have changed places.
     times = np.array([(cue.start, cue.end) for cue in cues], float)
     known = [(was, now) for was, now in zip(old, new, strict=True) if was is not None and now is not None]
     if len(known) == 2 and known[0][0] < known[1][0]:

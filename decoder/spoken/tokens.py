@@ -1,27 +1,22 @@
 """Cutting a text into its written words, and telling them from notes and speakers' labels."""
 
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from decoder._base.text import fold
 from decoder.spoken.abbreviations import SAID
 from decoder.spoken.characters import is_letter, trimmed
+from decoder.spoken.headings import Heading, headings_in
 
 UNKNOWN_MARKS = ("<unk>", "[unk]")
 """The marks that stand for speech whose words are not given."""
 
 _NOTE = re.compile(
     r"\[(?:[^\[\]\n]|\n(?!\n)){0,300}\](?![^\W\d_]{2})|\{[^{}\n]{0,300}\}|</?[^\W\d][^<>\n]{0,300}>|\+\+\w+\+\+"
-)
-_CAPITAL = r"[^\W\da-z_]"
-_NAME = rf"{_CAPITAL}[\w.'’-]{{0,30}}(?:[ \t]{{1,3}}(?:{_CAPITAL}|#?\d)[\w.'’-]{{0,30}}){{0,2}}"
-_LABEL = re.compile(
-    rf"(?:^[ \t>*_–—-]{{0,20}}|(?<=[.!?…\0\"”)][ \t]))(?P<name>{_NAME})"
-    r"(?:[ \t\0]{0,40}\([^()\n]{0,60}\))?"
-    r"[ \t\0]{0,40}[*_]{0,2}[:：](?![\d/])[*_]{0,2}",
-    re.MULTILINE,
 )
 _TIMESTAMP = re.compile(
     r"^[ \t(]{0,9}\d\d?:\d\d:\d\d(?:[.,]\d+)?\)?(?!\S)|^[ \t]*\d\d?:\d\d[ \t]*$", re.MULTILINE
@@ -42,6 +37,8 @@ class Token(NamedTuple):
     """Neighbours that have the same number above 0 may all be left unsaid, as words in parentheses may."""
     label: bool = False
     """Whether the word is in an aside that is seldom said: a speaker's name in capitals, or a timestamp."""
+    speaker: str = ""
+    """The name in the heading that the word is part of, if it is in one."""
 
 
 def tokens_of(text: str, is_word: Callable[[str], object] = lambda _: False) -> list[Token]:
@@ -58,13 +55,22 @@ def tokens_of(text: str, is_word: Callable[[str], object] = lambda _: False) -> 
 
     text = _NOTE.sub(blanked, text)
     asides = _asides(text)
-    starts = [start for start, _, _ in asides]
-    tokens, line, reached = [], 1, 0
-    for start, word in _words(text, [end for _, end, _ in asides if text[end - 1] in ":："]):
-        line, reached = line + text.count("\n", reached, start), start
-        number = bisect_right(starts, start + len(word) - len(word.lstrip("\"'“‘")))
-        inside = number and asides[number - 1][1] >= start + len(word.rstrip("\"'”’.,;:!?—…"))
-        tokens.append(Token(word, line, number, asides[number - 1][2]) if inside else Token(word, line))
+    starts = [aside.start for aside in asides]
+    tokens, end, parts = [], -1, cache(_parts)
+    for line, content in enumerate(text.split("\n"), 1):
+        first, end = end + 1, end + 1 + len(content)
+        own = asides[max(bisect_right(starts, first) - 1, 0) : bisect_left(starts, end)]
+        if not own or own[-1].end <= first:
+            words = content.replace("\0", " ").split()
+            tokens += [Token(part, line) for word in words for _, part in parts(word)]
+            continue
+        cuts = [aside.end for aside in own if first < aside.end < end and text[aside.end - 1] in ":："]
+        for start, word in _words(text, [first, *cuts, end]):
+            number = bisect_right(starts, start + len(word) - len(word.lstrip("\"'“‘")))
+            if number and (aside := asides[number - 1]).end >= start + len(word.rstrip("\"'”’.,;:!?—…")):
+                tokens.append(Token(word, line, number, aside.is_seldom_said, aside.name))
+            else:
+                tokens.append(Token(word, line))
     return tokens
 
 
@@ -83,26 +89,27 @@ def in_context(tokens: Sequence[Token]) -> Iterator[tuple[str, str, str]]:
 
 
 def _words(text: str, cuts: list[int]) -> Iterator[tuple[int, str]]:
-    """Each word and where it starts. Words are also parted at `cuts`, as in `ANNA:Hello`."""
-    for first, last in zip([0, *cuts], [*cuts, len(text)], strict=True):
+    """Each word between the first and last of the `cuts`, and its start. The others part `ANNA:Hi`."""
+    for first, last in pairwise(cuts):
         for found in _WORD.finditer(text, first, last):
-            start = found.start()
-            for part in [found[0]] if found[0].isalnum() else _AFTER_DASHES.split(found[0]):
-                if any(map(is_letter, part)) or trimmed(part, SAID) in [*SAID]:
-                    yield start, part
-                start += len(part)
+            yield from ((found.start() + start, part) for start, part in _parts(found[0]))
 
 
-def _asides(text: str) -> list[tuple[int, int, bool]]:
-    """The start and end of each stretch that may be left unsaid, and whether it is a label."""
-    found = [(*aside.span(), False) for aside in _ASIDE.finditer(text)]
-    found += [(*stamp.span(), True) for stamp in _TIMESTAMP.finditer(text)]
-    for label in _LABEL.finditer(text) if ":" in text or "：" in text else ():
-        name = label["name"]
-        if not name[0].islower():
-            found.append((*label.span(), name.isupper() or name.lower().startswith("speaker")))
-    apart: list[tuple[int, int, bool]] = []
-    for aside in sorted(found, key=lambda aside: (aside[0], -aside[1])):
-        if not apart or aside[0] >= apart[-1][1]:
+def _parts(word: str) -> list[tuple[int, str]]:
+    """The words in a string without spaces, and where each starts in it."""
+    if word.isalnum():
+        return [(0, word)]
+    parts = _AFTER_DASHES.split(word)
+    placed = zip(accumulate(map(len, parts), initial=0), parts, strict=False)
+    return [(at, part) for at, part in placed if any(map(is_letter, part)) or trimmed(part, SAID) in [*SAID]]
+
+
+def _asides(text: str) -> list[Heading]:
+    """The stretches that may be left unsaid. Those that are not headings have no name."""
+    found = [*headings_in(text), *(Heading(*aside.span(), "", False) for aside in _ASIDE.finditer(text))]
+    found += [Heading(*stamp.span(), "", True) for stamp in _TIMESTAMP.finditer(text)]
+    apart: list[Heading] = []
+    for aside in sorted(found, key=lambda aside: (aside.start, -aside.end)):
+        if not apart or aside.start >= apart[-1].end:
             apart.append(aside)
     return apart

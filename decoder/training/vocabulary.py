@@ -30,7 +30,9 @@ class Vocabulary:
         self.examples = [Example(utterance, tuple(script.usual_words())) for utterance, script in scripts]
         counts = Counter(word for example in self.examples for word in example.words)
         if not counts:
-            raise DecoderError("the corpus has no transcripts; give a Kaldi data folder with a `text` file")
+            raise DecoderError(
+                "the corpus has no transcripts; give a listing, or a .lab file beside each recording"
+            )
         in_case = str.upper if all(entry.word == entry.word.upper() for entry in listed) else str.lower
         self.sounds = {
             word: dictionary.find(word)

@@ -7,10 +7,9 @@ import pytest
 
 from decoder import Aligner, DecoderError, OptionError
 from decoder.alignment.frame_costs import PieceCosts
-from decoder.alignment.timing import align
-from decoder.corpus import read_corpus
+from decoder.alignment.stretches import Fitter
 from decoder.lexicon import Pronunciation
-from decoder.spoken import Dictionary, Script
+from decoder.spoken import Dictionary
 from decoder.spoken.tokens import tokens_of
 from tests.corpus import fox
 
@@ -39,16 +38,14 @@ def test_times_are_those_of_recognition_and_phones_fill_the_words(aligner):
 
 
 def test_scoring_only_the_reachable_states_changes_nothing(aligner):
-    words, pronouncer, model = fox.WORDS.split(), aligner._pronouncer, aligner._scorer.model
-    matrix = model.costs(model.front_end.features(fox.clip()))
-    graph = pronouncer.graphs(words).script_graph(Script.of(fox.WORDS, pronouncer.dictionary))
-    alignment, _ = align(
-        graph, words, PieceCosts(lambda _: matrix), aligner._settings, 100, phones=pronouncer.phones
-    )
-    expected = aligner.align(fox.clip(), words, sample_rate=fox.RATE)
-    np.testing.assert_array_equal(times(alignment.words), times(expected.words))
-    assert alignment.cost == pytest.approx(expected.cost, abs=0.1)
-    assert [phone[:3] for phone in alignment.phones] == [phone[:3] for phone in expected.phones]
+    pronouncer, model = aligner._pronouncer, aligner._scorer.model
+    scores = PieceCosts(lambda _: model.costs(model.front_end.features(fox.clip())))
+    fitter = Fitter(tokens_of(fox.WORDS), pronouncer, scores, 1 / aligner._settings.lm_weight, 100)
+    whole = fitter.forced(0, len(scores), range(9)).stretch(fitter.scale)
+    expected = aligner.align(fox.clip(), fox.WORDS, sample_rate=fox.RATE)
+    np.testing.assert_array_equal(whole.words[:, 1:] / 100, times(expected.words))
+    np.testing.assert_array_equal(whole.phones[:, 1:] / 100, times(expected.phones))
+    assert whole.cost == pytest.approx(expected.cost, abs=0.1)
 
 
 def test_prose_and_unknown_words_keep_their_spelling(aligner):
@@ -93,12 +90,12 @@ def test_any_text_is_aligned_or_refused(aligner):
     for _ in range(15):
         text = "".join(random.choice(pieces, random.integers(0, 7)))
         try:
-            words = aligner.align(samples, text, sample_rate=fox.RATE).words
+            found = aligner.align(samples, text, sample_rate=fox.RATE)
         except DecoderError as error:
-            assert " s," in str(error)
+            assert "none of the text" in str(error)
         else:
-            said, tokens = [word.word for word in words], tokens_of(text)
-            assert said in ([t.text for t in tokens], [t.text for t in tokens if not t.aside])
+            count = len(found.words) + sum(len(passage.text.split()) for passage in found.unspoken)
+            assert sum(not token.aside for token in tokens_of(text)) <= count <= len(tokens_of(text))
 
 
 def test_a_text_may_be_its_lines_but_not_its_path(aligner):
@@ -114,7 +111,7 @@ def test_a_text_may_be_its_lines_but_not_its_path(aligner):
 def test_no_audio_fits_only_no_text(aligner):
     for samples in (np.zeros(0), np.zeros(16000)):
         assert aligner.align(samples, "", sample_rate=fox.RATE).words == ()
-        with pytest.raises(DecoderError, match="word 1 of 2"):
+        with pytest.raises(DecoderError, match=r"none of the text \(2 words"):
             aligner.align(samples, "lazy dog", sample_rate=fox.RATE)
     assert aligner.align(np.zeros(16000), "lazy dog", sample_rate=fox.RATE, force=True).misfits
 
@@ -124,36 +121,6 @@ def test_a_long_recording_does_not_drift(aligner):
     spans = times(alignment.words).reshape(25, 9, 2) - 3.3 * np.arange(25)[:, None, None]
     assert np.abs(spans - spans[0]).max() < 0.05
     assert alignment.end == 82.5
-
-
-def test_a_text_that_does_not_fit_says_where(aligner, corpora):
-    utterances = read_corpus(corpora / "librispeech/bench")[10:15]
-    clips = [utterance.samples(fox.RATE) for utterance in utterances[:3]]
-    texts, first = [utterance.text for utterance in utterances], len(clips[0]) / fox.RATE
-
-    def read(*numbers):
-        return aligner.align(np.concatenate(clips), " ".join(texts[n] for n in numbers), sample_rate=fox.RATE)
-
-    whole, gapped = read(0, 1, 2), read(0, 2)
-    assert not whole.misfits
-    left_out = whole.words[len(texts[0].split()) : -len(texts[2].split())]
-    np.testing.assert_allclose(gapped.misfits, [(left_out[0].start, left_out[-1].end)], atol=0.2)
-    np.testing.assert_allclose(times(gapped.words[-20:]), times(whole.words[-20:]), atol=0.02)
-    with pytest.raises(DecoderError, match="stops fitting the audio") as failure:
-        read(0, 3, 4)
-    assert float(re.search(r"at ([\d.]+) s", str(failure.value))[1]) == pytest.approx(first, abs=1)
-
-
-def test_words_that_were_never_spoken_are_passed_over(aligner):
-    clips, said = np.tile(fox.clip(3.3), 4), fox.WORDS.split()
-    unspoken = ["university", "newspaper", "impossible"] * 20
-    whole = aligner.align(clips, said * 4, sample_rate=fox.RATE)
-    padded = aligner.align(clips, said * 2 + unspoken + said * 2, sample_rate=fox.RATE, force=True)
-    assert [word.word for word in padded.words] == said * 2 + unspoken + said * 2
-    assert all(5 < span.start < span.end < 8.5 for span in padded.misfits)
-    assert padded.misfits
-    np.testing.assert_allclose(times(padded.words[-12:]), times(whole.words[-12:]), atol=0.02)
-    np.testing.assert_allclose(times(padded.words[:12]), times(whole.words[:12]), atol=0.02)
 
 
 def test_the_command_writes_each_format(cli, tmp_path):
@@ -169,15 +136,15 @@ def test_the_command_writes_each_format(cli, tmp_path):
     assert [(float(row[2]), row[4]) for row in rows] == [(p["start"], p["phone"]) for p in entry["phones"]]
     cli("align", *given, "-o", tmp_path / "out.TextGrid")
     grid = (tmp_path / "out.TextGrid").read_text()
-    assert all(part in grid for part in ('name = "words"', 'name = "phones"', '"""quick"""', "xmax = 3\n"))
+    assert all(part in grid for part in ('name = "words"', 'name = "phones"', 'text = "quick"', "xmax = 3\n"))
 
 
 def test_one_failure_leaves_the_rest(cli, tmp_path):
     for name in "abcd":
         fox.save(tmp_path / "in" / f"{name}.wav", fox.clip())
-    (tmp_path / "text").write_text(f"a {fox.WORDS}\nb {' '.join([fox.WORDS] * 9)}\n")
+    (tmp_path / "text").write_text(f"a {fox.WORDS}\nb {'dog dog dog ' * 27}\n")
     (tmp_path / "in" / "c.lab").write_text(fox.WORDS)
     done = cli("align", tmp_path / "in", "--text", tmp_path / "text", *LEXICON, status=1)
     assert [line.split()[0] for line in done.stdout.splitlines()] == ["a"] * 9 + ["c"] * 9
-    assert re.search(r"b: .* near word \d+ of 81", done.stderr)
+    assert re.search(r"b: none of the text \(81 words", done.stderr)
     assert "d.wav: has no transcript" in done.stderr

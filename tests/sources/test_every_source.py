@@ -110,6 +110,17 @@ def test_alignment_agrees_with_recognition(case, heard):
     assert not alignment.misfits and not alignment.unknown
 
 
+def test_words_that_are_not_spoken_get_no_time(case, heard):
+    if not case.aligns:
+        return
+    aligner = Aligner.load(**{name: value for name, value in case.load.items() if name in FOR_ALIGNING})
+    signal, expected = repeated(case, heard, 4)
+    extra = 30 * case.text.split()[1:2]
+    alignment = aligner.align(signal, [*extra, *4 * [case.text], *extra], sample_rate=case.rate)
+    np.testing.assert_allclose(starts(alignment.words), expected, atol=CLOSE)
+    assert [passage.text.split() for passage in alignment.unspoken] == [extra, extra]
+
+
 def test_no_input_gives_no_words(case, recognizer):
     for signal in (case.clip[:0], case.pause):
         assert recognizer.transcribe(signal, sample_rate=case.rate).words == ()

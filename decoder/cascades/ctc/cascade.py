@@ -115,6 +115,9 @@ class CtcCascade(DecodingCascade):
         tables = {"input_symbols": topology.outputs, "output_symbols": self.lexicon.words}
         return topology.with_loops(), self._words(auxiliary=False).replace(**tables), self._named_whole
 
+    def inner_machines(self) -> tuple[Machine, ...]:
+        return (self._words(auxiliary=False),)
+
     def operand(self, name: str) -> Operand:
         placed = placed_tokens(self.tokens.names)
         if name == "A":
@@ -155,7 +158,7 @@ class CtcCascade(DecodingCascade):
             )
         back_off = 1 + PLACES * len(tokens.names)
         entry, toll = max(plain.inputs.max() + 1, back_off) * auxiliary, self._spelling_cost + self._penalty
-        if self.grammar is not None and OTHER in self.lexicon.words:
+        if self.hears_other and OTHER in self.lexicon.words:
             arcs.append((np.arange(1 + auxiliary), opened, entry, self.lexicon.words.index(OTHER), 0.0))
             arcs += self._any_tokens(opened, inside, after * tokens.needs_gap)
         elif self._spells_out:

@@ -41,7 +41,7 @@ def on_each_channel(utterances: list[Utterance]) -> list[Utterance]:
             split.append(Faulty(utterance.id, utterance.audio, fault=_READ_ONCE))
         else:
             if (key := (utterance.audio, command_of(utterance))) not in counts:
-                counts[key] = _count_channels(utterance)
+                counts[key] = count_channels(utterance)
             split += [utterance] if counts[key] == 1 else _channels(utterance, counts[key])
     return split
 
@@ -79,7 +79,7 @@ def _channels(utterance: Utterance, count: int) -> Iterator[Utterance]:
         yield of_one_channel(replace(utterance, channel=number, track=track), number)
 
 
-def _count_channels(utterance: Utterance) -> int:
+def count_channels(utterance: Utterance) -> int:
     """The number of channels.
 
     It is 1 for audio that cannot be read, which is reported when its turn comes.

@@ -10,12 +10,13 @@ from typing import Literal
 
 from decoder._base.text import read_lines
 from decoder.corpus.listings.channels import check_channel, on_channel, on_each_channel
-from decoder.corpus.listings.folders import METADATA, read_folder
+from decoder.corpus.listings.folders import METADATA, read_folder, with_own_audio
 from decoder.corpus.listings.kaldi import KALDI_FILES, kaldi_file, read_kaldi
 from decoder.corpus.listings.manifests import read_manifest
 from decoder.corpus.listings.matrices import MATRIX_SUFFIXES, read_matrices
 from decoder.corpus.listings.sphinx import is_fileids, read_sphinx, transcription_of
 from decoder.corpus.listings.tables import AUDIO_COLUMNS, has_transcripts, is_table, read_table
+from decoder.corpus.listings.textgrids import is_textgrid
 from decoder.corpus.listings.texts import Line, filled, json_objects, parse_texts, read_texts
 from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import InputError, OptionError, StrPath
@@ -41,7 +42,7 @@ def read_corpus(
     """The utterances of audio files, folders and listings, in order.
 
     A listing is a Kaldi data folder or its `wav.scp`, a Sphinx `*.fileids` or `*.ctl`, a Lhotse or NeMo
-    manifest, or a CSV or TSV table.
+    manifest, a CSV or TSV table, or a TextGrid beside its audio.
     A missing file or a bad entry gives an utterance that fails when it is read. A listing that cannot be
     used at all raises its error, or gives it to `on_error` and is passed over.
 
@@ -88,9 +89,9 @@ def read_transcripts(path: StrPath, *, encoding: str | None = None) -> dict[str,
 
 def transcript_lines(path: Path, encoding: str | None) -> list[Line] | None:
     """The lines of a file that holds only transcripts. It is None for a corpus, or a part of one."""
-    if path.is_dir() or is_fileids(path) or path.suffix == ".scp" or _kaldi_text(path):
+    if path.is_dir() or is_fileids(path) or path.suffix == ".scp" or is_textgrid(path) or _kaldi_text(path):
         return None
-    if path.suffix.lower() in (".srt", ".vtt", ".textgrid"):
+    if path.suffix.lower() in (".srt", ".vtt"):
         raise InputError(path, _TIMED)
     lines = list(read_lines(path, encoding))
     entries = json_objects(path, lines if path.name.lower().endswith(_MANIFESTS) else ())
@@ -106,7 +107,9 @@ def read_labels(corpus: Path, encoding: str | None) -> tuple[dict[str, str], dic
         speakers = kaldi_file(text.parent, "utt2spk")
         return read_texts(text, encoding), read_texts(speakers, encoding) if speakers else {}
     utterances = read_corpus(corpus, encoding=encoding, allow_commands=True)  # None is run.
-    if not (texts := {entry.id: entry.text for entry in utterances if entry.text is not None}):
+    if not (
+        texts := {entry.id: " ".join(entry.text.split()) for entry in utterances if entry.text is not None}
+    ):
         raise InputError(corpus, "has no transcripts; give a file with lines such as: ID word word")
     return texts, {entry.id: entry.speaker for entry in utterances if entry.speaker}
 
@@ -159,6 +162,8 @@ def _read(path: Path, encoding: str | None, allow_commands: bool) -> list[Uttera
         raise InputError(path, "holds scores, not audio; give the model's --tokens, or a --graph")
     if is_fileids(path):
         return read_sphinx(path, encoding)
+    if is_textgrid(path):
+        return with_own_audio(path, encoding)
     if name.endswith(_MANIFESTS):
         return read_manifest(path, encoding, allow_commands)
     if is_table(path):

@@ -37,6 +37,9 @@ def json_line(id: str, result: Transcript | Alignment, **extra: Any) -> str:
             {"phone": each.word, "start": each.start, "end": each.end} for each in result.phones
         ]
         entry |= {"misfits": [span._asdict() for span in result.misfits], "unknown": result.unknown}
+        entry["unspoken"] = [passage._asdict() for passage in result.unspoken]
+        for word, speaker in zip(entry["words"], result.speakers, strict=False):
+            word["speaker"] = speaker or None
     else:
         entry |= {"partial": result.partial, "rejected": result.rejected} | timed
         if result.spoken is not None:

@@ -15,6 +15,7 @@ from decoder._base.growing import is_replaceable, write_pieces
 from decoder.alignment import Alignment
 from decoder.corpus.output import formats
 from decoder.corpus.output.cutting import CueSize, Paragraphs, cues, in_whole_sentences
+from decoder.corpus.output.sentences import sentences, without_punctuation
 from decoder.corpus.utterance import Utterance, as_id, command_of
 from decoder.errors import OptionError, StrPath
 from decoder.lattice import Word
@@ -129,6 +130,12 @@ class Output:
                 f"{format} holds one recording, and there are {len(self._names)}; give -o FOLDER"
             )
 
+    def files(self) -> list[Path]:
+        """The files that a folder of results is to get."""
+        if self._path is None or not self._is_folder:
+            return []
+        return [self._path / f"{safe_name(name)}{_SUFFIXES[self._format]}" for name in self._names.values()]
+
     def beside(self, suffix: str) -> Path | None:
         """The place for a file about the run, unless the results go to a pipe or a device."""
         if self._path is None or not (self._is_folder or is_replaceable(self._path)):
@@ -140,8 +147,7 @@ class Output:
         if self._phones_only:
             results = ((utterance, map(_as_phones, own)) for utterance, own in results)
         if self._path is not None and self._is_folder:
-            suffix = _SUFFIXES[self._format]
-            left = {name: self._path / f"{safe_name(name)}{suffix}" for name in self._names.values()}
+            left = dict(zip(self._names.values(), self.files(), strict=True))
             for name, timeline in self._recordings(results):
                 write_pieces(left.pop(name), self._timed(name, timeline))
             for path in filter(Path.exists, left.values()):
@@ -185,7 +191,7 @@ class Output:
             if (place := places[utterance]) <= reached:  # It was listed twice.
                 continue
             reached = place
-            source, timeline = _source(utterance), (_Stretch.of(utterance, piece) for piece in pieces)
+            source, timeline = _source(utterance), self._stretches(utterance, pieces)
             if not waiting and lasts[source] == place:
                 yield self._names[source], timeline
                 continue
@@ -194,6 +200,16 @@ class Output:
                 yield self._names[oldest], self._in_order(waiting.pop(oldest))
         for source, stretches in waiting.items():
             yield self._names[source], self._in_order(stretches)
+
+    def _stretches(self, utterance: Utterance, pieces: Iterable[Result]) -> Iterator[_Stretch]:
+        """An alignment is parted into sentences, so that each has its own cues and its heading's speaker."""
+        is_grid = self._format == "textgrid"
+        for piece in pieces:
+            if not isinstance(piece, Alignment) or (piece._subtitles and not is_grid):
+                yield _Stretch.of(utterance, piece)
+                continue
+            for part in sentences(without_punctuation(piece) if is_grid else piece):
+                yield _Stretch.of(utterance, part)._replace(speaker="".join(part.speakers[:1]))
 
     def _in_order(self, stretches: Iterable[_Stretch]) -> list[_Stretch]:
         """Segments may overlap, but a CTM's words and subtitles' cues must each be in order of time."""
@@ -224,7 +240,9 @@ def _is_written(result: Result) -> bool:
 
 
 def _as_phones(result: Result) -> Result:
-    return replace(result, words=result.phones, _subtitles=None) if isinstance(result, Alignment) else result
+    if not isinstance(result, Alignment):
+        return result
+    return replace(result, words=result.phones, speakers=(), _subtitles=None, _breaks=())
 
 
 def _subtitles(timeline: Iterator[_Stretch], format: str, size: CueSize) -> Iterator[str]:
@@ -317,8 +335,8 @@ def _running_line(
 
 def _textgrid(timeline: Sequence[_Stretch]) -> str:
     """Several speakers, or else channels, get tiers of their own, since they may talk at once."""
-    owners = [_owner(stretch.utterance) for stretch in timeline]
-    several = len(set(owners)) > 1
+    owners = [stretch.speaker or _owner(stretch.utterance) for stretch in timeline]
+    several = len(set(owners)) > 1 or any(stretch.speaker for stretch in timeline)
     tiers: dict[str, list[formats.Interval]] = defaultdict(list)
     for owner, stretch in zip(owners, timeline, strict=True):
         prefix = f"{owner} - " if several and owner else ""

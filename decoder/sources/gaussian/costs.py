@@ -11,6 +11,8 @@ from decoder.sources.gaussian.model import GaussianModel
 class MixtureCosts:
     """The scores of an acoustic model's tied states. `selector` is made from its mixtures."""
 
+    stride = 5
+
     def __init__(self, acoustic: GaussianModel, selector: Selector, features: Features) -> None:
         self._acoustic, self._selector, self._features = acoustic, selector, features
         self._has_gaps = features.silent.any()
@@ -24,8 +26,8 @@ class MixtureCosts:
             costs[:, self._features.silent[frames]] = self._acoustic.costs_of_no_signal[scores, None]
         return costs
 
-    def floors(self, stride: int) -> np.ndarray:
-        firsts = range(0, len(self), stride * FRAMES_AT_ONCE)
-        blocks = (slice(first, first + stride * FRAMES_AT_ONCE, stride) for first in firsts)
-        parts = (Features(*(array[block] for array in self._features)) for block in blocks)
-        return np.concatenate([[], *(self._acoustic.costs(part, beam=4.0).min(axis=1) for part in parts)])
+    def matrix(self, frames: slice) -> np.ndarray:
+        chosen = [array[frames] for array in self._features]
+        firsts = range(0, len(chosen[0]), FRAMES_AT_ONCE)
+        blocks = (Features(*(array[first : first + FRAMES_AT_ONCE] for array in chosen)) for first in firsts)
+        return np.concatenate([self._acoustic.costs(block, beam=4.0, reach=20.0) for block in blocks])
