@@ -118,5 +118,5 @@ def _is_used(file: Path, stems: set[str]) -> bool:
     return (
         file.name in METADATA
         or file.name.endswith(".trans.txt")
-        or (file.suffix.lower() in _TEXTS and file.stem in stems)
+        or (file.suffix.lower() in (*_TEXTS, ".srt", ".vtt") and file.stem in stems)
     )
