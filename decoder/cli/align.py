@@ -91,6 +91,7 @@ def command(
             inputs,
             encoding=options.encoding,
             allow_commands=allow_commands,
+            textgrids=True,
             scores=options.takes_scores,
             channel=channel_of(channel),
             on_error=failures.input,

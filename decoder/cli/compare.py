@@ -55,7 +55,11 @@ def _compare(
     from decoder.corpus import read_corpus
 
     utterances = read_corpus(
-        corpus, encoding=options.encoding, allow_commands=allow_commands, scores=options.takes_scores
+        corpus,
+        encoding=options.encoding,
+        allow_commands=allow_commands,
+        textgrids=True,
+        scores=options.takes_scores,
     )
     comparison = compare_loaded(
         options,

@@ -64,7 +64,9 @@ def command(
         from decoder.training import train
 
         trained = train(
-            read_corpus(corpus, encoding=encoding, allow_commands=True) if allow_commands else corpus,
+            read_corpus(corpus, encoding=encoding, allow_commands=True, textgrids=True)
+            if allow_commands
+            else corpus,
             lexicon,
             out,
             acoustic=acoustic,

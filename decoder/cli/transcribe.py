@@ -84,6 +84,9 @@ def command(
     scheduler: Scheduler = None,
     allow_commands: AllowCommands = False,
     channel: Channel = None,
+    textgrids: Annotated[
+        bool, typer.Option("--textgrids", help="Cut each recording as the TextGrid beside it does.")
+    ] = False,
     sample_rate: Annotated[
         int | None,
         option("HZ", "Of raw 16-bit mono PCM on a pipe.  [default: the model's]"),
@@ -115,7 +118,8 @@ def command(
             "--sample-rate, --pause and --partials are for a stream; give - as the input, or leave them out"
         )
     note = "Stopped; the same command resumes the run." if output else ""
-    interruptible(lambda: run.corpus(inputs, allow_commands, taken, jobs, scheduler), note=note)
+    reading = {"allow_commands": allow_commands, "channel": taken, "textgrids": textgrids}
+    interruptible(lambda: run.corpus(inputs, reading, jobs, scheduler), note=note)
 
 
 @dataclass(frozen=True)
@@ -145,8 +149,9 @@ class _Run:
         return output
 
     def corpus(
-        self, inputs: list[str], allow_commands: bool, channel: Any, jobs: int | None, scheduler: str | None
+        self, inputs: list[str], reading: dict[str, Any], jobs: int | None, scheduler: str | None
     ) -> None:
+        """`reading` has the options of `read_corpus` that the command has too."""
         from decoder.corpus import read_corpus
         from decoder.corpus.output.writing import transcribe_into
         from decoder.corpus.running.failures import Failures
@@ -155,10 +160,9 @@ class _Run:
         utterances = read_corpus(
             inputs,
             encoding=self.options.encoding,
-            allow_commands=allow_commands,
             scores=self.options.takes_scores,
-            channel=channel,
             on_error=failures.input,
+            **reading,
         )
         protect_corpus(self.path, self.options, inputs, utterances)
         output = self.output(utterances)

@@ -42,7 +42,11 @@ def command(
             raise OptionError("score matrices have no model.toml to save settings in; give them with --set")
         description = own_description(options.model) if save else None
         utterances = read_corpus(
-            corpus, encoding=options.encoding, allow_commands=allow_commands, scores=options.takes_scores
+            corpus,
+            encoding=options.encoding,
+            allow_commands=allow_commands,
+            textgrids=True,
+            scores=options.takes_scores,
         )
         tuning = tune(Recognizer(Engine(options)), utterances, jobs=jobs)
         if save:

@@ -31,11 +31,14 @@ def talk(tmp_path):
 @pytest.mark.parametrize("form", ["long_textgrid", "short_textgrid"])
 def test_a_tier_is_a_speaker_and_an_interval_an_utterance(talk, form, encoding):
     path = save(talk.with_suffix(".TextGrid"), TIERS | {"notes": [(1, 2, "loud")]}, form, encoding)
-    assert [(u.id, u.speaker, u.start, u.end, u.text, u.audio) for u in read_corpus(talk.parent)] == [
+    assert [
+        (u.id, u.speaker, u.start, u.end, u.text, u.audio) for u in read_corpus(talk.parent, textgrids=True)
+    ] == [
         ("talk-Zoë_B-0001", "Zoë B", 0, 3, fox.WORDS, talk),
         ("talk-bob-0001", "bob", 3.3, 6.3, 'The "quick" brown fox jumps over the lazy dog!', talk),
     ]
-    assert read_corpus(path) == read_corpus(talk.parent)
+    assert [(u.id, u.end) for u in read_corpus(talk.parent)] == [("talk", None)]  # As it always was.
+    assert read_corpus(path) == read_corpus(talk.parent, textgrids=True)
     assert read_transcripts(path)["talk-Zoë_B-0001"] == fox.WORDS
 
 
@@ -46,7 +49,9 @@ def test_each_half_of_the_tiers_has_its_side_of_a_stereo_recording(talk):
 
 def test_a_finished_alignment_does_not_part_its_recording(talk):
     save(talk.with_suffix(".TextGrid"), {"words": [(0, 1, "the"), (1, 2, "fox")], "phones": [(0, 1, "DH")]})
-    assert [(entry.id, entry.end, entry.text) for entry in read_corpus(talk.parent)] == [("talk", None, None)]
+    assert [(entry.id, entry.end, entry.text) for entry in read_corpus(talk.parent, textgrids=True)] == [
+        ("talk", None, None)
+    ]
 
 
 def test_a_damaged_textgrid_fails_by_its_line(talk):

@@ -29,8 +29,12 @@ _TEXTS = (".txt", ".lab", ".textgrid")  # Those that may lie beside the audio, i
 METADATA = ("metadata.csv", "metadata.jsonl")
 
 
-def read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
-    """The audio under `folder`, in order of path, with any transcripts that lie beside it."""
+def read_folder(folder: Path, encoding: str | None, *, textgrids: bool) -> list[Utterance]:
+    """The audio under `folder`, in order of path, with any transcripts that lie beside it.
+
+    Only with `textgrids` do those count, since they cut a recording into several utterances.
+    """
+    kinds = [kind for kind in _TEXTS[::-1] if textgrids or kind != ".textgrid"]
     utterances, skipped = [], Counter[str]()
     listed: dict[str, list[Utterance]] = defaultdict(list)
     for files in walk(folder):
@@ -41,9 +45,7 @@ def read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
         for entry in _described(files, encoding):
             listed[os.path.realpath(entry.audio)].append(entry)
         audio = dict.fromkeys(filter(_is_audio, files))
-        described = {
-            file.stem: file for kind in _TEXTS[::-1] for file in files if file.suffix.lower() == kind
-        }
+        described = {file.stem: file for kind in kinds for file in files if file.suffix.lower() == kind}
         for file in audio:
             speaker = file.stem.partition("-")[0] if file.stem in texts else None
             entries = listed.pop(os.path.realpath(file), None) if listed else None

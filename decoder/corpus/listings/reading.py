@@ -38,6 +38,7 @@ def read_corpus(
     scores: bool = False,
     channel: int | Literal["each"] | None = None,
     on_error: Callable[[InputError], None] | None = None,
+    textgrids: bool = False,
 ) -> list[Utterance]:
     """The utterances of audio files, folders and listings, in order.
 
@@ -45,6 +46,9 @@ def read_corpus(
     manifest, a CSV or TSV table, or a TextGrid beside its audio.
     A missing file or a bad entry gives an utterance that fails when it is read. A listing that cannot be
     used at all raises its error, or gives it to `on_error` and is passed over.
+
+    With `textgrids`, a recording in a folder is cut into the utterances of a TextGrid beside it, as it is in
+    training, tuning, aligning, comparing and scoring.
 
     With `scores`, the paths are those of score matrices, their archives and lists, or folders of them.
 
@@ -62,7 +66,9 @@ def read_corpus(
     for path in [paths] if isinstance(paths, str | PathLike) else paths:
         try:
             found = (
-                read_matrices(Path(path), encoding) if scores else _read(Path(path), encoding, allow_commands)
+                read_matrices(Path(path), encoding)
+                if scores
+                else _read(Path(path), encoding, allow_commands, textgrids)
             )
             if not found:
                 raise InputError(path, "holds no audio files or utterances; check the path")
@@ -106,7 +112,7 @@ def read_labels(corpus: Path, encoding: str | None) -> tuple[dict[str, str], dic
     if text := _kaldi_text(corpus):
         speakers = kaldi_file(text.parent, "utt2spk")
         return read_texts(text, encoding), read_texts(speakers, encoding) if speakers else {}
-    utterances = read_corpus(corpus, encoding=encoding, allow_commands=True)  # None is run.
+    utterances = read_corpus(corpus, encoding=encoding, allow_commands=True, textgrids=True)  # None is run.
     if not (
         texts := {entry.id: " ".join(entry.text.split()) for entry in utterances if entry.text is not None}
     ):
@@ -121,7 +127,9 @@ def _kaldi_text(path: Path) -> Path | None:
     return path if path == kaldi_file(path.parent, "text") and kaldi_file(path.parent, "utt2spk") else None
 
 
-def utterances_of(corpus: Corpus, encoding: str | None, *, scores: bool = False) -> list[Utterance]:
+def utterances_of(
+    corpus: Corpus, encoding: str | None, *, scores: bool = False, textgrids: bool = True
+) -> list[Utterance]:
     given = [corpus] if isinstance(corpus, str | PathLike | Utterance) else list(corpus)
     utterances = [entry for entry in given if isinstance(entry, Utterance)]
     if len(utterances) == len(given):
@@ -129,7 +137,7 @@ def utterances_of(corpus: Corpus, encoding: str | None, *, scores: bool = False)
     paths = [entry for entry in given if isinstance(entry, str | PathLike)]
     if len(paths) < len(given):
         raise OptionError("give the corpus as paths, or as the utterances that read_corpus returns")
-    return read_corpus(paths, encoding=encoding, scores=scores)
+    return read_corpus(paths, encoding=encoding, scores=scores, textgrids=textgrids)
 
 
 def listing_files(path: Path) -> Iterator[Path]:
@@ -148,14 +156,14 @@ def _fileids_in(folder: Path) -> list[Path]:
     return [path for path in found if is_fileids(path) and path.is_file()]
 
 
-def _read(path: Path, encoding: str | None, allow_commands: bool) -> list[Utterance]:
+def _read(path: Path, encoding: str | None, allow_commands: bool, textgrids: bool) -> list[Utterance]:
     name = path.name.lower()
     if path.is_dir():
         if listing := kaldi_file(path, "wav.scp"):
             return read_kaldi(listing, encoding, allow_commands)
         if lists := _fileids_in(path):
             return [utterance for fileids in lists for utterance in read_sphinx(fileids, encoding)]
-        return read_folder(path, encoding)
+        return read_folder(path, encoding, textgrids=textgrids)
     if name.endswith((".scp", ".scp.gz")):
         return read_kaldi(path, encoding, allow_commands)
     if name.endswith(MATRIX_SUFFIXES):

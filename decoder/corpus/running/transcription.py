@@ -68,7 +68,9 @@ def transcribe_corpus(
     `Recognizer.transcribe`.
     """
     engine = engine_of(recognizer)
-    utterances = utterances_of(corpus, engine.options.encoding, scores=engine.options.takes_scores)
+    utterances = utterances_of(
+        corpus, engine.options.encoding, scores=engine.options.takes_scores, textgrids=False
+    )
     request = Request(confidence, nbest, Dump.of(lattices, lattice_detail, stages), written)
     jobs = count_jobs(jobs)
     check_dump(request.lattices, engine, utterances)
