@@ -19,7 +19,7 @@ from recipes._corpora import part_of
 from recipes._experiment import Experiment, clock, log, main, usage
 from recipes.english import HELD_OUT, learners, speaker
 
-EPOCHS = 10
+EPOCHS = 5
 KEPT_FOR_TESTS = {"84", "251", "652", "1272", "1673", "1988", "2035", "2086", "2412", "2803"}  # Of dev-clean.
 MOST_REPEATED = 40
 

@@ -108,7 +108,7 @@ def test_bad_options_are_refused_before_any_work(train_head, corpus, tmp_path, c
 
 
 def test_the_exported_head_computes_what_was_trained(monkeypatch):
-    monkeypatch.setattr(model, "_has_bfloat16", lambda device: False)
+    monkeypatch.setattr(model, "has_bfloat16", lambda device: False)
     torch.manual_seed(0)
     network, frames = model.HeadTdnn(12, 7, width=32, bottleneck=8, depth=3), 3 * torch.randn(96, 12) + 1
     network.adapt_to(frames)

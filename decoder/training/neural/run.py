@@ -38,10 +38,9 @@ log = logging.getLogger(__name__)
 _SHARDS_FOR_CODEWORDS = 10
 _HOURS_TO_HEAR = 100  # By default a small corpus is gone through until the network has heard so much.
 _FEWEST_EPOCHS, _MOST_EPOCHS = 10, 60
-_HOURS_FOR_A_HEAD, _FEWEST_HEAD_EPOCHS = 24, 6
 _HOURS_TO_GO_ON, _FEWEST_FURTHER_EPOCHS, _MOST_FURTHER_EPOCHS = 3, 3, 15
-_HOURS_TO_ENCODE = 5  # A small corpus gets more takes, until they are so long together.
-_FEWEST_TAKES, _MOST_TAKES = 2, 12
+_HOURS_FOR_A_HEAD, _FEWEST_HEAD_EPOCHS = 16, 5
+_TAKES_OF_AN_HOUR, _MOST_TAKES = 4.4, 12  # A corpus four times as long gets half as many, down to one.
 
 Faults = list[tuple[str, str]]
 """The utterances that were left out, with the reasons."""
@@ -187,11 +186,9 @@ def encoded_course(
         sample_rate=RATE,
         epochs=epochs,
         seed=seed,
-        copies=min(
-            int(np.clip(round(_HOURS_TO_ENCODE / hours), _FEWEST_TAKES, _MOST_TAKES)), math.ceil(epochs)
-        ),
+        copies=min(round(_TAKES_OF_AN_HOUR / hours**0.5) or 1, _MOST_TAKES, math.ceil(epochs)),
     )
-    log.info("Encoding %.1f minutes of audio, in %d augmented copies", 60 * hours, course.copies)
+    log.info("Encoding %.1f minutes of augmented audio", 60 * hours * course.copies)
     with threadpool_limits(1):
         list(in_order(lambda take: take.prepare(encoder, backgrounds, seed), course.takes, jobs, "Encoding"))
     return course, faults

@@ -21,6 +21,7 @@ from decoder.training.neural.shards import Shard, as_floats
 
 _KIND = "training take"
 _HARSHNESS = (0.5, 1.3)  # Of a shard's takes in turn.
+_TEMPOS = (0.9, 1.15)
 _STREAMED = 0.12  # The share of scenes that are heard in windows as short as a stream's.
 
 
@@ -61,18 +62,26 @@ class Take:
         meta = {"scenes": [(len(one.features), one.segments, one.words) for one in heard]}
         store.save(self.path, store.Stored(_KIND, 1, meta, arrays))
 
-    def heard(self) -> list[Heard]:
+    def heard(self, random: np.random.Generator | None = None) -> list[Heard]:
+        """The scenes. With `random`, each gets a new tempo, by dropping or repeating halves of frames."""
         try:
             _, _, meta, arrays = store.load(self.path, _KIND, 1)
         except InputError:
             raise InputError(self.path, "is damaged or gone; delete it and run the command again") from None
-        frames = arrays["frames"] * arrays["unit"]
-        frames += arrays["lowest"]
-        parts = np.split(frames, np.cumsum([length for length, _, _ in meta["scenes"]])[:-1])
-        return [
-            Heard(part, segments, tuple(words))
-            for part, (_, segments, words) in zip(parts, meta["scenes"], strict=True)
-        ]
+        width = arrays["frames"].shape[1]
+        halves, first, found = arrays["frames"].reshape(-1, width // 2), 0, []
+        for length, segments, words in meta["scenes"]:
+            tempo, delay = (random.uniform(*_TEMPOS), random.uniform(-0.5, 0.5)) if random else (1.0, 0.0)
+            times = 2 * delay + tempo * np.arange(2 * int(length / tempo))
+            places = times.round().astype(int).clip(0, 2 * length - 1)
+            frames = halves[first + places].reshape(-1, width) * arrays["unit"]
+            frames += arrays["lowest"]
+            moved = [
+                (phone, (start - delay) / tempo, (end - delay) / tempo) for phone, start, end in segments
+            ]
+            found.append(Heard(frames, moved, tuple(words)))
+            first += 2 * length
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +98,7 @@ class EncodedCourse(Course):
         return Take(self.held_out, None).heard()
 
     def heard(self, shards: Sequence[tuple[int, Shard]], random: np.random.Generator) -> list[Heard]:
-        return [one for epoch, shard in shards for one in Take(shard, epoch % self.copies).heard()]
+        return [one for epoch, shard in shards for one in Take(shard, epoch % self.copies).heard(random)]
 
 
 def _heard(scene: Scene, encoder: Encoder, longest: int) -> Heard:
