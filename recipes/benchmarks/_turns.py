@@ -59,6 +59,9 @@ def take_turns(
     utterances: Sequence[Utterance],
     systems: Mapping[str, System],
     read: Callable[[Utterance], np.ndarray] = lambda utterance: utterance.samples(RATE),
+    *,
+    peer: str = PEER,
+    normalize: bool = False,
 ) -> str:
     """A table of word errors and CPU time. The systems take turns, so a busy machine slows them alike."""
     speakers = defaultdict(list)
@@ -75,9 +78,10 @@ def take_turns(
             with clock.on(name):
                 heard[name] |= zip((utterance.id for utterance in group), system(clips), strict=True)
     said, rows = {utterance.id: utterance.text or "" for utterance in utterances}, []
+    voices = {utterance.id: utterance.speaker or utterance.id for utterance in utterances}
     for name in systems:
-        speed = f"{clock[PEER] / clock[name]:.1f}" if PEER in systems else ""
-        found = score(said, heard[name], speakers={one.id: one.speaker or one.id for one in utterances})
+        speed = f"{clock[peer] / clock[name]:.1f}" if peer in systems else ""
+        found = score(said, heard[name], speakers=voices, normalize=normalize)
         errors = f"{found.wer:.1f}", "{:.1f} to {:.1f}".format(*found.interval or [found.wer] * 2)
         rows.append([name, *errors, f"{1000 * clock[name] / seconds:.1f}", speed])
     return table([title, "WER %", "95% interval", "ms a second", "speed"], rows)

@@ -14,6 +14,7 @@ from decoder.frontend.steadiness import is_steady
 from decoder.sources.folder import ready_models
 from recipes.benchmarks.commands import COMMANDS, commands_in, no_speech
 from recipes.fsdd import TUNING_TAKES, take
+from tests.sources.whisper.encoders import base
 from tests.spoken.flite import RATE
 
 
@@ -29,6 +30,8 @@ def dictation(model, **settings):
 
 @pytest.fixture(params=[name for name in ready_models() if name.startswith("en-us")])
 def model(request):
+    if request.param == "en-us-whisper":
+        base()
     return request.param
 
 
@@ -70,7 +73,7 @@ def test_words_like_the_commands_are_rejected_or_less_sure(model, say):
     assert heard(listener(model, rejection=math.inf), say("hello")).text == "no"
 
 
-DIGITS_ACCEPTED = {"en-us-tdnn": 15, "en-us": 13}
+DIGITS_ACCEPTED = {"en-us-tdnn": 15, "en-us": 13, "en-us-whisper": 8}
 """How many of 80 digits each model takes for a command, as measured, with no slack. These may only fall."""
 
 

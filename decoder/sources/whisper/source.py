@@ -19,12 +19,12 @@ class WhisperSource(HmmSource):
     """`encoder` is a published one's name, or a folder. It is loaded only when audio is to be scored."""
 
     defaults = Settings(
-        lm_weight=8.0,
-        word_penalty=1.0,
+        lm_weight=12.5,
+        word_penalty=0.5,
         silence_cost=0.5,
         transition_scale=0.0,
-        history_beam=6.0,
-        posterior_scale=0.45,
+        history_beam=5.5,
+        posterior_scale=0.65,
     )
     for_grammars: Mapping[str, Any] = {
         "order": "integrated",
