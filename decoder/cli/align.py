@@ -12,7 +12,7 @@ import typer
 from decoder.cli._interrupts import interruptible
 from decoder.cli._model import with_model_options
 from decoder.cli._options import AllowCommands, Channel, Jobs, channel_of, format_of, option
-from decoder.cli._results import Destination, protect_corpus, protect_textgrids
+from decoder.cli._results import Destination, LineWidth, MaxLines, protect_corpus, protect_textgrids
 from decoder.errors import OptionError
 from decoder.sources import ALIGNING_MODEL
 
@@ -72,6 +72,8 @@ def command(
         Path | None, option("DIR", "Write the stretches that fit as a data folder, to train on.")
     ] = None,
     output: Destination = None,
+    line_width: LineWidth = 42,
+    max_lines: MaxLines = 2,
     jobs: Jobs = None,
     allow_commands: AllowCommands = False,
     channel: Channel = None,
@@ -81,6 +83,7 @@ def command(
     def run() -> None:
         from decoder.corpus import read_corpus
         from decoder.corpus.listings.known_texts import text_beside, textgrid_of
+        from decoder.corpus.output.cutting import CueSize
         from decoder.corpus.output.layout import Output
         from decoder.corpus.running.alignment import align_corpus, given_texts, with_warnings
         from decoder.corpus.running.failures import Failures
@@ -108,7 +111,9 @@ def command(
             deque(results, 0)
         else:
             chosen = _chosen_format(format, output, utterances, phones=phones, by_line=by_line)
-            writer = Output(chosen, output, utterances, phones=phones)
+            writer = Output(
+                chosen, output, utterances, phones=phones, cue_size=CueSize(line_width, max_lines)
+            )
             protect_textgrids(writer, utterances, options.encoding)
             writer.write((utterance, [found]) for utterance, found in results)
         if failures.lines:

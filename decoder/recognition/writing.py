@@ -21,7 +21,7 @@ from decoder.spoken.prose import spellings_of
 from decoder.written.writer import CONTEXT, Page, Writer
 
 _MOST_WAITING = 4  # A piece waits for no more than so many others to bring the words after it.
-_PAUSE_GOES_ON = 2.5  # A pause that ends a phrase is expected to last so many times as long as it has.
+_PAUSE_GOES_ON = 2.0  # A pause that ends a phrase is expected to last so many times as long as it has.
 
 
 def writer_for(loader: Loader, additions: Additions, written: bool | StrPath) -> Writer:

@@ -98,7 +98,7 @@ class _Grammar(_Parts):
         self.small, self.zero, self.oh = counting(range(1, 10)), say("zero", "0"), say("oh", "0")
         self.digit = self.small + self.zero + self.oh
         tens = self.table({word: str(value // 10) for word, value in CARDINALS.items() if 20 <= value < 100})
-        self.two_digits = counting(range(10, 20)) + tens * (put("0") + -2 * self.small)
+        self.two_digits = counting(range(10, 20)) + tens * (put("0") + -5 * self.small)
         self.below_100 = self.small + self.two_digits
         self.pair = self.two_digits + (self.oh + self.zero) * self.small
         """As the minutes of a time or the end of a year are said."""
@@ -108,10 +108,10 @@ class _Grammar(_Parts):
         self.year = counting(range(10, 21)) * (self.pair + say("hundred", "00"))
         self.year += say("two thousand", "20") * (put("00") + -4 * (_maybe(say("and")) * self.padded))
         self.grouped = self._large(",", len(_SCALES))
-        self.fraction = -3 * (say("point", ".") * (_some(-2 * self.digit) + self.two_digits))
+        self.fraction = -1 * (say("point", ".") * (_some(-4 * self.digit) + -4 * self.two_digits))
         self.short = (self.zero + self.below_1000) * _maybe(self.fraction)
         self.amount = self.short + self.grouped * _maybe(self.fraction) + 3 * (put("0") * self.fraction)
-        self.millions, self.unit = self.kept(_SCALES[1:]), self._unit()
+        self.millions, self.unit = -3 * self.kept(_SCALES[1:]), self._unit()
 
     def _large(self, comma: str, scales: int) -> Machine:
         """The numbers from a thousand up, with so many of the scales."""
@@ -120,7 +120,7 @@ class _Grammar(_Parts):
         last = -8 * (group + say("and", "0") * self.padded) + put("000")
         whole = self.below_1000 * say(_SCALES[scales - 1])
         for scale in reversed(_SCALES[: scales - 1]):
-            whole = whole * put(comma) * (-_SURE / 2 * (group * say(scale)) + put("000"))
+            whole = whole * put(comma) * (-0.75 * _SURE * (group * say(scale)) + put("000"))
             whole += self.below_1000 * say(scale)
         hundreds = {value: f"{value // 10}{comma}{value % 10}" for value in range(11, 100) if value % 10}
         heads = self.table({_usual(numbers.cardinal(value)): text for value, text in hundreds.items()})
@@ -147,25 +147,32 @@ class _Grammar(_Parts):
 
     def _numbers(self) -> Machine:
         plain, either = self.begin(Role.DIGITS), self.begin(Role.DIGITS, Role.GROUPED)
+        part = -5 * (
+            self.say("point", ".") * (self.below_100 + self.zero + self.oh)
+        )  # Of a version's number.
         sign = self.table({"minus": "-", "negative": "-"})
         return union(
-            plain
-            * self._counted(self.short + self.short * self.millions + self.below_100 * self.fraction**2),
+            plain * self._counted(self.short + self.below_100 * part**2),
             plain * self._counted(self._large("", 1)),
-            self.begin(Role.GROUPED) * self._counted(-1 * (self.grouped * _maybe(self.fraction))),
-            3 * (plain * self._counted(self.grouped * _maybe(self.millions))),
+            self.begin(Role.GROUPED) * self._counted(self.grouped * _maybe(self.fraction)),
+            3 * (plain * self._counted(self.grouped)),
+            either * self._counted((self.short + self._large(",", 1)) * self.millions),
             3 * (plain * self.put("0") * self.fraction),
             either * sign * self.amount,
             -6 * (plain * sign * self.short * self.kept(["degrees"])),
             -3 * (plain * self.counting(range(15, 21)) * self.pair),
-            1 * (plain * (self.below_100 * self.pair)),
+            1.5 * (plain * self.counting(range(10, 15)) * self.pair),
+            3 * (plain * self.small * self.pair),
+            9 * (plain * self.two_digits * self.pair),
         )
 
     def _unit(self) -> Machine:
         names = {_usual(form): unit for unit in _UNITS for form in short.UNITS[unit.lower()]}
         names |= {"miles an hour": "mph", "kilometers an hour": "km/h"}
-        units = union(*(-_SURE / 2 * (" " in name) * self.say(name, unit) for name, unit in names.items()))
-        signs = union(*(-_SURE / 2 * (" " in name) * self.say(name, sign) for name, sign in _SIGNS.items()))
+        units = union(*(-0.75 * _SURE * (" " in name) * self.say(name, unit) for name, unit in names.items()))
+        signs = union(
+            *(-0.75 * _SURE * (" " in name) * self.say(name, sign) for name, sign in _SIGNS.items())
+        )
         return signs + self.begin(Role.WORD) * units
 
     def _measures(self) -> Machine:
@@ -177,7 +184,7 @@ class _Grammar(_Parts):
         sums = []
         for sign in f"{_CURRENCIES}£":
             name = self.one_of(map(_usual, short.CURRENCIES[sign]))
-            scaled = self.short * self.begin(Role.WORD) * self.table({s: s for s in _SCALES[1:]}) * name
+            scaled = -4 * self.short * self.begin(Role.WORD) * self.table({s: s for s in _SCALES[1:]}) * name
             if sign in short.CHANGE:
                 change = _maybe(self.say("and")) * self.padded * self.one_of(map(_usual, short.CHANGE[sign]))
                 cents = name * self.put(".") * (-_SURE * change + 2 * self.two_digits)
@@ -201,7 +208,7 @@ class _Grammar(_Parts):
         return union(
             dashed * (self.short * to * self.short + self.table(guesses)) * _maybe(self.unit + self.millions),
             -3 * (dashed * self.year * to * (self.year + self.two_digits)),
-            -3 * (lower * self.two_digits),
+            -3 * (lower * self.below_100),
             -10 * (lower * self.short * (self.unit + self.millions)),
         )
 
@@ -219,7 +226,8 @@ class _Grammar(_Parts):
 
     def _ordinals(self) -> Machine:
         plurals = {_usual(numbers.plural(w)): w for w, value in CARDINALS.items() if value % 10 == 0 < value}
-        decades = self.counting(range(20, 100, 10)) + -6 * self.year
+        tens = self.counting(range(20, 100, 10))
+        decades = tens + -6 * (self.year + self.small * self.say("hundred") * tens)
         ordinals = self._ordinal(self.below_1000 + self._large(",", 1))
         return self.begin(Role.SUFFIXED) * (
             self._counted(ordinals) + self._ending(plurals, decades) * self.put("s")
@@ -237,7 +245,7 @@ class _Grammar(_Parts):
             plain * self._ordinal(days, suffixed=False),
             self.begin(Role.SUFFIXED) * self._ordinal(days),
         )
-        day, year = bare + suffixed + self.kept(["the"]) * suffixed, -3 * (plain * self.year)
+        day, year = -1 * bare + suffixed + self.kept(["the"]) * suffixed, -3 * (plain * self.year)
         of_month = suffixed * self.kept(["of"]) * month
         return union(
             (-2 * month + -8 * surely) * day,
@@ -259,35 +267,41 @@ class _Grammar(_Parts):
         return union(
             clock * (hour + 3 * self.counting(range(13, 24))) * minutes,
             plain * hour * self.kept(["o'clock"]),
-            (plain * hour + -10 * (clock * hour * minutes)) * half,
+            (plain * hour * _maybe(self.fraction) + -10 * (clock * hour * minutes)) * half,
         )
 
     def _codes(self) -> Machine:
         """Numbers that are said digit by digit, or in parts."""
-        digit, dash = -2 * self.digit, self.put("-")
+        digit, dash = -4 * self.digit, self.put("-")
         doubled = self.table(
             {f"double {word}": str(v) * 2 for word, v in [*CARDINALS.items(), ("oh", 0)] if v < 10}
         )
-        run = digit + -4 * doubled
-        slashed = {"twenty four seven": "24/7", "nine eleven": "9/11", "fifty fifty": "50/50"}
+        run = digit + -8 * doubled
+        slashed = -18 * self.say("twenty four seven", "24/7") + -8 * self.say("fifty fifty", "50/50")
         return union(
-            6 * (self.begin(Role.DIGITS) * run * _some(run)),
+            14 * (self.begin(Role.DIGITS) * run * _some(run)),
             -2
             * (self.begin(Role.DASHED, Role.DIGITS) * _maybe(digit**3 * dash) * digit**3 * dash * digit**4),
-            -4 * (self.begin(Role.SLASHED) * self.table(slashed)),
+            self.begin(Role.SLASHED) * (slashed + -4 * self.say("nine eleven", "9/11")),
         )
 
     def _letters(self) -> Machine:
         """`a` and `i` are more often words, unless the lexicon marks them as `a.` and `i.`."""
         sure = [*(letter for letter in ascii_lowercase if letter not in "ai"), "a.", "i."]
-        letter = -3 * self.table({name: name[0].upper() for name in sure}) + self.table({"a": "A", "i": "I"})
+        surely, maybe = (
+            -3 * self.table({name: name[0].upper() for name in sure}),
+            self.table({"a": "A", "i": "I"}),
+        )
+        letter = surely + maybe
+        several = _some(maybe) * surely * closure(letter) + surely * _some(letter) + self.say("a i", "AI")
         endings = {
             f"{name}{a}": name.upper() + b for name in ascii_lowercase for a, b in (("'s", "'s"), (".s", "s"))
         }
         number = self.below_1000 * _maybe(self.fraction)
         return self.begin(Role.LETTERS) * union(
-            2 * (_some(letter) * (letter + -3 * self.table(endings))),
-            3 * (_some(letter) * number),
+            2 * several,
+            -6 * (_some(letter) * self.table(endings)),
+            4 * (_some(letter) * number),
             1 * (number * self.table({"x": "x", "d": "D", "g": "G", "k": "K"})),
             -6 * self.table({"e g": "e.g.", "i. e": "i.e."}),
         )
@@ -310,7 +324,13 @@ class _Grammar(_Parts):
                 * self.kept(["thousand"])
                 * money
             ),
+            -3 * self.kept(small, link, small),
             -8 * self.kept(["a", "one"], [word for word, value in ORDINALS.items() if value >= 10]),
             -8 * self.kept(["ten", "twenty", "half", "quarter"], ["past"], hours),
-            -3 * self.kept(["at"], ["one"], ["point"]),
+            -6
+            * self.kept(
+                small, ["half", "quarter", "quarters", *(f"{word}s" for word in list(ORDINALS)[2:19])]
+            ),
+            -_SURE / 2 * self.kept(["at"], ["one"], ["point"]),
+            -_SURE / 2 * (self.kept(["at"]) * plain * self.say("one", "1") * self.fraction * self.millions),
         )

@@ -15,7 +15,8 @@ from decoder.written.model import Language
 
 _LETTER = re.compile(r"([a-z])(?:\.?('s)|\.(s'?)?)?")
 _INITIALS = re.compile(r"(?:[a-z]\.)+[a-z]\.?")
-_VARIANT = re.compile(r"(?<=\w)\(\d+\)$")
+_INNER_MARK = re.compile(r"\.(?='s$|ers$)")
+_VARIANT = re.compile(r"(?<=\S)\(\d+\)$")
 _SHORT = {
     name.lower(): f"{name}." for name in ("Mr", "Mrs", "Ms", "Dr", "Jr", "Sr", "etc", "vs", "e.g", "i.e")
 }
@@ -82,4 +83,4 @@ def _english(word: Word, text: str) -> Iterator[Heard]:
     elif folded.startswith("i'"):
         yield _plain(word, text.capitalize())
     else:
-        yield _plain(word, "PhD" if name == "ph.d" else text.replace(".'s", "'s"))
+        yield _plain(word, "PhD" if name == "ph.d" else _INNER_MARK.sub("", text))

@@ -7,11 +7,15 @@ import numpy as np
 
 from decoder.written.labels import Mark
 
-PAUSES = (0.0, 0.1, 0.25, 0.5, 1.0)
+PAUSES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)
 """In seconds."""
-_EVIDENCE = {Mark.COMMA: (-0.7, 1.0, 2.0, 2.3, 2.3), Mark.STOP: (-1.8, 0.0, 2.0, 3.5, 4.5)}
-"""The logarithm of how much likelier each of those pauses is at such a mark than where there is none."""
-_LEANING = {Mark.COMMA: 0.4, Mark.STOP: 0.5}
+_EVIDENCE = {Mark.COMMA: (-1.0, 1.2, 2.2, 2.6, 2.3, 2.3), Mark.STOP: (-2.2, -0.5, 1.2, 3.3, 5.0, 7.0)}
+"""The logarithm of how much likelier each of those pauses is at such a mark than where there is none.
+
+They are those of readers in LibriSpeech's dev-clean, set against their books, and weakened by about a third,
+since people who are not reading also pause to think.
+"""
+_LEANING = {Mark.COMMA: 0.5, Mark.STOP: 0.6}
 """Added to the scores, since a mark that is left out is as bad as one too many, and marks are rare."""
 
 

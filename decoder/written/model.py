@@ -93,6 +93,7 @@ class WrittenModel:
             }
             is_sound = all(arrays[name].shape == shape for name, shape in shapes.items())
             is_sound &= all(self._rows(name, [EDGE, -1]).shape == (2, WIDTH) for name in _TABLES)
+            is_sound &= all(arrays[f"{name}.steps"].shape == (len(arrays[name]), 1) for name in _TABLES)
             is_sound &= len(self.language.glyphs) >= len(Mark) - 1
         except (KeyError, TypeError, ValueError, IndexError, zlib.error):
             is_sound = False

@@ -73,6 +73,9 @@ def _best_spans(machine: Machine, words: Sequence[str], costs: np.ndarray, break
     assert machine.input_symbols and machine.output_symbols
     labels, states = np.array(list(map(machine.input_symbols.index, words))), 2 * np.arange(len(words))
     costs = np.minimum(costs - costs.min(axis=1, keepdims=True), _MOST_DOUBT)
+    # The network has not learned when large numbers stay words, so that is left to N.
+    costs[[NUMBER_WORDS.get(word, 0) >= 10 for word in words], Role.WORD] = 0
+    costs[[NUMBER_WORDS.get(word, 0) > 1000 for word in words], Role.CONTINUES] = 0
     costs[:, Role.CONTINUES] += breaks
     roles, beginnings = np.tile(1 + _ROLES, len(words)), np.repeat(states, len(_ROLES))
     arcs = [

@@ -10,6 +10,8 @@ from decoder.written.labels import Case, case_of
 from decoder.written.model import WrittenModel
 
 _COMMON = 1000  # A user who once wrote `Will` or `IT` does not want every `will` and `it` so.
+_ORDINARY = 10_000  # A sentence may give one of so many common words a capital, though the user gave it none.
+_LEANING = np.array([0, 0.4, 0.4])  # Added to the scores of each `Case`, since capitals are rare.
 _HINT = 3.0  # For such a word, the user's spelling is favoured by so many nats.
 
 
@@ -57,14 +59,15 @@ class Spellings:
     def opening(self, text: str) -> str:
         """The word at the start of a sentence. `iPhone` stays, and so does a user's `kubectl`."""
         folded = fold(text)
-        is_own = (folded in self or self._usual.get(folded) == text) and folded not in self._model.numbers
+        is_own = folded in self and self._model.numbers.get(folded, _ORDINARY) >= _ORDINARY
         return text if is_own or not text.split("-")[0].islower() else _titled(text)
 
     def _unit(self, unit: str, scores: np.ndarray) -> str:
         own = self._usual.get(folded := fold(unit))
         if own and not self._is_common(folded):
             return own
-        case = (scores + _HINT * (np.arange(len(Case)) == case_of(own)) if own else scores).argmax()
+        hint = _HINT * (np.arange(len(Case)) == case_of(own)) if own else 0
+        case = (scores + _LEANING + hint).argmax()
         if own and case == case_of(own):
             return own
         if case == Case.OWN:

@@ -39,6 +39,10 @@ class Writer:
 
     Get one from `Writer.load`. To write what a recognizer hears, give that `written=True` instead, since it
     also knows the pauses.
+
+    >>> from decoder.written import Writer
+    >>> Writer.load().write("i paid forty five dollars in london")
+    'I paid $45 in London.'
     """
 
     def __init__(

@@ -81,7 +81,7 @@ def cues(words: Sequence[Word], end: float, size: CueSize = CueSize()) -> Iterat
         if _fits(group, size):
             groups.append(group)
         else:
-            place = _parting(group, is_prose)
+            place = _parting(group, size, is_prose)
             pending += [group[place:], group[:place]]
     for group, limit in zip(groups, [*(group[0].start for group in groups[1:]), end], strict=False):
         text, start = "\n".join(_lines(group, size.line_width)), group[0].start
@@ -123,7 +123,7 @@ def _fits(words: Sequence[Word], size: CueSize) -> bool:
     )
 
 
-def _parting(words: Sequence[Word], is_prose: bool) -> int:
+def _parting(words: Sequence[Word], size: CueSize, is_prose: bool) -> int:
     """The best place to part these words: a pause or the end of a clause, and near the middle."""
 
     def worth(place: int) -> float:
@@ -133,6 +133,7 @@ def _parting(words: Sequence[Word], is_prose: bool) -> int:
         strength = min(after.start - word.end, 2) + 0.02 + bool(_CLAUSE_END.search(word.word))
         if is_prose:
             strength = (strength + 0.05 * (after.word in _CONJUNCTIONS)) / (1 + 3 * (word.word in _CLINGING))
+            strength *= 1 + (_fits(words[:place], size) and _fits(words[place:], size))
         return strength * place * (len(words) - place)
 
     return max(range(1, len(words)), key=worth)
