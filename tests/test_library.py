@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from decoder import Aligner, DecoderError, OptionError, Recognizer, Settings, pronounce
+from decoder import Aligner, DecoderError, OptionError, Recognizer, Settings, Stream, pronounce
 from decoder.cascades.settings import setting
 from decoder.corpus import Utterance, align_corpus, score, transcribe_corpus, write_site
 from decoder.language import read_ngram
@@ -137,6 +137,8 @@ def test_blas_has_one_thread_while_we_decode_and_the_users_number_after(monkeypa
     pipeline, seen = engine_of(fox.recognizer()).pipeline, []
     finish = pipeline.finish
     monkeypatch.setattr(pipeline, "finish", lambda *a, **k: seen.append(limits()) or finish(*a, **k))
+    search = Stream._search_through
+    monkeypatch.setattr(Stream, "_search_through", lambda *a: seen.append(limits()) or search(*a))
     with threadpool_limits(2, "blas"):
         for _ in fox.recognizer().transcribe_pieces(fox.CLIP):
             assert limits() == {2}

@@ -57,8 +57,8 @@ def read_folder(folder: Path, encoding: str | None, *, textgrids: bool) -> list[
         others = (file for file in files if not (file in audio or _is_used(file, stems)))
         skipped.update(file.suffix.lower() or f"named {file.name}" for file in others)
     if skipped:
-        kinds = ", ".join(f"{count:,} {kind}" for kind, count in skipped.most_common(5))
-        log.warning("%s: skipped as not audio: %s%s", folder, kinds, ", ..." * (len(skipped) > 5))
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in skipped.most_common(5))
+        log.warning("%s: skipped as not audio: %s%s", folder, counts, ", ..." * (len(skipped) > 5))
     return utterances + [entry for entries in listed.values() for entry in entries]
 
 

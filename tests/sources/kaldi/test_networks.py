@@ -1,6 +1,5 @@
 """Kaldi's networks and i-vectors, against Kaldi's own code as Vosk ships it."""
 
-import json
 import shutil
 from importlib import metadata
 from pathlib import Path
@@ -8,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-import vosk
 
 from decoder import InputError, Recognizer
 from decoder.fst import Machine, Symbols, write_machine, write_symbols
 from tests.conftest import ROOT
 from tests.sources.kaldi import tones
 from tests.sources.kaldi.writing import Nnet, chain_transitions, written
+from tests.vosk_peer import vosks_result
 
 WIDTH, OUTPUTS = tones.BANDS, 21
 # On these short clips Vosk's build takes off only the training data's mean. These options do the same.
@@ -225,11 +224,7 @@ def free_model(folder, items, binary=True):
 
 def heard_by_vosk(folder, samples):
     """The best density of each frame, and the sum of their log-likelihoods."""
-    vosk.SetLogLevel(-1)
-    recognizer = vosk.KaldiRecognizer(vosk.Model(str(folder)), tones.RATE)
-    recognizer.SetMaxAlternatives(1)
-    recognizer.AcceptWaveform(samples.tobytes())
-    (best,) = json.loads(recognizer.FinalResult())["alternatives"]
+    (best,) = vosks_result(folder, samples, tones.RATE, 1)["alternatives"]
     return list(map(int, best["text"].split())), best["confidence"]
 
 

@@ -1,7 +1,6 @@
 """A Vosk folder's `rescore`, against the recursion and against Vosk."""
 
 import itertools
-import json
 import math
 import struct
 from contextlib import suppress
@@ -13,8 +12,8 @@ from decoder import InputError, Recognizer
 from decoder.fst import write_machine
 from decoder.language import train_ngram
 from decoder.language.carpa import read_carpa
-from tests.conftest import package
 from tests.sources.kaldi import tones
+from tests.vosk_peer import vosks_result
 
 LARGE = train_ngram(["ab cad beesea dee"] * 5 + ["cad bc", "dee bc dee", "ab cad ab"], order=4)
 CLIP = tones.spoken(tones.TEXT)
@@ -97,15 +96,12 @@ def test_a_carpa_file_gives_the_models_costs(tmp_path, far):
 
 @pytest.mark.parametrize("graph", ["HCLG", "HCLr"])
 def test_the_words_and_the_margin_between_them_are_vosks(tmp_path, graph):
-    vosk = package("vosk")
     folder = assembled(tmp_path, graph)
     (folder / "conf/model.conf").write_text(
         (folder / "conf/model.conf").read_text().replace("lattice-beam=4", "lattice-beam=9")
     )
-    peer = vosk.KaldiRecognizer(vosk.Model(str(folder)), tones.RATE)
-    peer.SetMaxAlternatives(2)
-    peer.AcceptWaveform((CLIP * 32767).astype("<i2").tobytes())
-    theirs, ours = json.loads(peer.FinalResult())["alternatives"], heard(folder).nbest
+    theirs = vosks_result(folder, (CLIP * 32767).astype("<i2"), tones.RATE, 2)["alternatives"]
+    ours = heard(folder).nbest
     assert (
         [each["text"].strip() for each in theirs]
         == [each.text for each in ours]
