@@ -18,8 +18,9 @@ from decoder.server.metrics import Metrics
 
 Result = TypeVar("Result")
 
-_LARGEST = 32  # A larger batch is hardly cheaper, and its first stream waits for its last.
-_WORTH_SHARING = 16  # From so many chunks on, idle threads divide them.
+_LATE = 0.1  # Seconds that a chunk has waited.
+_LARGEST = 48  # A larger batch is hardly cheaper, and its first stream waits for its last.
+_WORTH_SHARING = 32  # From so many chunks on, idle threads divide them.
 
 
 class Heard(NamedTuple):
@@ -39,7 +40,10 @@ class SharedStream(Stream):
             self._failure = error
             return []
 
-    def outcome(self, phrases: list[Transcript]) -> Heard | Exception:
+    def outcome(self, phrases: list[Transcript], *, is_late: bool = False) -> Heard | Exception:
+        """A server that is late does without early first guesses, which cost as much as seconds of audio."""
+        if is_late:
+            self._first_guess = None
         try:
             return self._failure or Heard(phrases, self.partial().text)
         except Exception as error:
@@ -56,7 +60,7 @@ class _Turn(NamedTuple):
     stream: SharedStream
     chunk: bytes
     seconds: float
-    due: float
+    queued: float
     outcome: asyncio.Future[Heard]
 
 
@@ -74,13 +78,15 @@ class Batches:
     async def feed(self, stream: SharedStream, chunk: bytes, seconds: float, patience: float) -> Heard:
         """Feed so many `seconds` of audio, after waiting for other chunks no longer than `patience`."""
         loop = asyncio.get_running_loop()
-        self._waiting.append(
-            turn := _Turn(stream, chunk, seconds, loop.time() + patience, loop.create_future())
+        turn, due = (
+            _Turn(stream, chunk, seconds, time.monotonic(), loop.create_future()),
+            loop.time() + patience,
         )
+        self._waiting.append(turn)
         if not patience or len(self._waiting) >= min(len(self.streams), _LARGEST):
             self._start()
-        elif turn.due < self._due:
-            self._wake_at(turn.due)
+        elif due < self._due:
+            self._wake_at(due)
         return await turn.outcome
 
     async def call(self, work: Callable[[], Result]) -> Result:
@@ -108,10 +114,10 @@ class Batches:
             self.threads.submit(self._work, turns, asyncio.get_running_loop())
 
     def _work(self, turns: list[_Turn], loop: asyncio.AbstractEventLoop) -> None:
-        since = time.thread_time()
+        since, is_late = time.thread_time(), time.monotonic() - turns[0].queued > _LATE
         try:
             phrases = Stream.feed_all({turn.stream: turn.chunk for turn in turns})
-            outcomes = [turn.stream.outcome(phrases[turn.stream]) for turn in turns]
+            outcomes = [turn.stream.outcome(phrases[turn.stream], is_late=is_late) for turn in turns]
         except Exception as error:
             outcomes = [error] * len(turns)
         self._metrics.decoded(sum(turn.seconds for turn in turns), since)

@@ -21,7 +21,7 @@ from decoder.server.phrase_lists import Phrases
 from decoder.server.service import Service
 
 _SHORTEST, _LONGEST = 0.06, 0.5  # Seconds of audio in a turn. Less waits for more, and more takes several.
-_PATIENCE, _MOST_PATIENCE = 0.3, 0.06  # A chunk waits for others for this share of its length, or so long.
+_PATIENCE, _MOST_PATIENCE = 0.4, 0.08  # A chunk waits for others for this share of its length, or so long.
 _AHEAD = 1.0  # A client that is so many seconds ahead of the clock sends a file, and is not kept waiting.
 _VIEWED = 45.0  # The seconds of audio that are held for the viewer: more than the longest phrase.
 

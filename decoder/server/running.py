@@ -43,10 +43,11 @@ class Server(uvicorn.Server):
         self.force_exit, self.should_exit = self.should_exit, True
 
     async def on_tick(self, counter: int) -> bool:
+        self._service.memory.note(clients := len(self.server_state.connections))
         if counter % _TICKS_BETWEEN_CHECKS == 0:
             self._cut_stalled()
         if counter % _TICKS_BETWEEN_RELEASES == 0:
-            self._service.release_memory()
+            self._service.memory.release_if_calm(clients)
         return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

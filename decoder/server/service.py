@@ -1,11 +1,9 @@
 """What a server's connections share: the engine, the threads, and the counts that limits apply to."""
 
 import asyncio
-import ctypes
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,12 +14,14 @@ from decoder.recognition.engine import Engine, Wanted
 from decoder.recognition.transcript import Transcript
 from decoder.server.batches import Batches, SharedStream
 from decoder.server.limits import GRACE, Limits, Refusal
+from decoder.server.memory import Memory
 from decoder.server.metrics import Metrics
 from decoder.server.phrase_lists import Phrases, bigram_grammar
 
 Result = TypeVar("Result")
 
 _GRAMMARS_KEPT = 16  # Most clients give the same list in every call.
+_BEAM_SHARE = 0.6  # A list has no dead ends, so it needs less of a beam than other grammars do.
 _LAST_WAIT = 1.0  # The seconds for which a server that is stopping waits for a message.
 
 
@@ -33,14 +33,14 @@ class Service:
         # Files and grammars have threads of their own, so that no stream waits behind one.
         self._files = ThreadPoolExecutor(max(1, jobs // 2), "files")
         self._compiler = ThreadPoolExecutor(1, "grammars")
-        self._with_phrases = lru_cache(_GRAMMARS_KEPT)(lambda own: engine.with_grammar(bigram_grammar(own)))
+        self._grammars: dict[Phrases, asyncio.Future[Engine]] = {}  # The one used longest ago is first.
         self.streams = self.uploads = self.uploaded_bytes = 0
         self.metrics.streams.set_function(lambda: self.streams)
         self.metrics.uploads.set_function(lambda: self.uploads)
         self.stops_at: float | None = None
         """Once the server is told to stop, the event loop's time by which streams must end."""
         self._waits: set[asyncio.Timeout] = set()
-        self._peak = 0  # The most streams and uploads since memory was last given back.
+        self.memory = Memory()
 
     def warm_up(self) -> None:
         """Load or compile all that clients can ask for, so that the first of them does not wait for it."""
@@ -57,14 +57,22 @@ class Service:
             list(engine.written([heard], True))
         with suppress(DecoderError):  # Not every model takes words and grammars.
             engine.with_hints([known, 3 * known], 1.0)
-            engine.with_grammar(bigram_grammar([[known, 3 * known], ["[unk]"]])).decode(
-                Piece(0, noise), Wanted()
-            )
+            self._with_phrases(((known, 3 * known), ("[unk]",))).decode(Piece(0.0, noise), Wanted())
 
     async def engine_for(self, phrases: Phrases) -> Engine:
         if not phrases:
             return self.engine
-        return await asyncio.get_running_loop().run_in_executor(self._compiler, self._with_phrases, phrases)
+        loop, kept = asyncio.get_running_loop(), self._grammars
+        made = kept.pop(phrases, None) or loop.run_in_executor(self._compiler, self._with_phrases, phrases)
+        kept[phrases] = made
+        if len(kept) > _GRAMMARS_KEPT:
+            del kept[next(iter(kept))]
+        return await asyncio.shield(made)
+
+    def _with_phrases(self, phrases: Phrases) -> Engine:
+        engine = self.engine.with_grammar(bigram_grammar(phrases))
+        engine.pipeline = engine.pipeline.narrowed(_BEAM_SHARE * engine.settings.beam)
+        return engine
 
     async def aside(self, work: Callable[[], Result]) -> Result:
         """Do work that no stream is to wait for."""
@@ -78,7 +86,7 @@ class Service:
                 429, f"too_many_{kind}", f"the server has its limit of {most} {kind}; try again later"
             )
         setattr(self, kind, getattr(self, kind) + 1)
-        self._peak = max(self._peak, self.streams + self.uploads)
+        self.memory.note(self.streams + self.uploads)
         try:
             yield
         finally:
@@ -101,13 +109,6 @@ class Service:
         for wait in self._waits:
             if not wait.expired():
                 wait.reschedule(now + _LAST_WAIT)
-
-    def release_memory(self) -> None:
-        """Once the load has halved, give the system what was freed, which glibc would keep for good."""
-        if 2 * (self.streams + self.uploads) < self._peak:
-            self._peak = self.streams + self.uploads
-            with suppress(OSError, AttributeError, TypeError):
-                self._files.submit(ctypes.CDLL(None).malloc_trim, 0)
 
     def close(self) -> None:
         for threads in (self.batches.threads, self._files, self._compiler):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _PACKAGES = ("starlette", "uvicorn", "websockets", "python_multipart", "prometheus_client")
-_SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would be lost after every kernel while a grammar is compiled.
+_SWITCH_INTERVAL = 0.001  # Python's own 5 ms would be lost after every kernel while a grammar is compiled.
 _OPEN_FILES = 1 << 16
 # They would tell of every client's words and mistakes.
 _CHATTY = (
@@ -61,6 +61,7 @@ def serve(
     with closing(service), _bound(host, port) as listener, one_blas_thread, _for_many_clients():
         service.warm_up()
         server = Server(service, token)
+        service.memory.release()
         gc.freeze()  # Or every full collection would go through the model's words, while all streams wait.
         listener.listen(server.config.backlog)
         name = f"[{host}]" if listener.family == socket.AF_INET6 else host

@@ -127,7 +127,7 @@ def _result(call: Call) -> dict[str, Any]:
         rivals = [(each, each.text) for each in whole.nbest] if whole else []
         rivals = rivals or [(Hypothesis(list(words), whole.cost if whole else 0.0), text)]
         alternatives = [
-            {"confidence": round(-each.cost, 6) if math.isfinite(each.cost) else 0.0}
+            {"confidence": round(0.0 - each.cost, 6) if math.isfinite(each.cost) else 0.0}
             | _said(each.words if config.words else (), own, with_confidence=False)
             for each, own in rivals
         ]

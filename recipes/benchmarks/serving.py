@@ -129,7 +129,7 @@ def bad_clients(options: Namespace, model: str, speech: np.ndarray) -> Iterator[
 
     with started("decoder", "serve", "--model", model, "--port", 0, "--max-idle", _IDLE) as server:
         usual, rows = asyncio.run(call(server.port, good, options.chunk, live=False)), []
-        for turn in range(3):
+        for turn in range(4):
             made = asyncio.run(beside_bad_clients()) if turn else usual
             time.sleep(3)
             rows.append(
