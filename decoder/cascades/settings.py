@@ -68,6 +68,9 @@ class Settings:
     """With a CTC model, what a word outside the lexicon costs besides its tokens. Infinity forbids it."""
     sure_margin: float = setting(6.0, special=True)
     """Frames in a row in which one CTC token leads by this much, unscaled, are searched as one."""
+    blank_cost: float = setting(0.0, 0, 100, special=True)
+    """With a CTC model, what each blank frame costs, unscaled. The search takes a word's best alignment and
+    not the sum of all, so without this it drops a token whose probability is spread over several frames."""
     transition_scale: float = setting(0.125, 0, 100, special=True)
 
     beam: float = setting(12.0, 1e-3)

@@ -140,7 +140,10 @@ class CtcSource(Source):
         "lm_weight": 0.5,
         "word_penalty": -3,
         "posterior_scale": 0.5,
+        "blank_cost": 0,
         "beam": 60,
+        "max_active": 2000,
+        "history_beam": 12,
         "rejection": 25,
         "allowance": 0.3,
     }

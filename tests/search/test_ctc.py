@@ -56,7 +56,8 @@ class Case:
                 (token, [at for at, _ in run]) for token, run in itertools.groupby(enumerate(path), _last)
             ]
             heard = [(self.tokens.names[t], at[0], at[-1] + 1) for t, at in runs if t != self.tokens.blank]
-            acoustic = costs[range(len(costs)), path].sum() / self.settings.lm_weight
+            blanks = path.count(self.tokens.blank) * self.settings.blank_cost
+            acoustic = (costs[range(len(costs)), path].sum() + blanks) / self.settings.lm_weight
             for words in self._readings(heard):
                 text = " ".join(word for word, *_ in words)
                 cost = acoustic + self._cost(tuple((word, toll) for word, _, _, toll in words))

@@ -32,17 +32,18 @@ from decoder.spoken.dictionary import Dictionary, Spellings
 
 CTC_SETTINGS = Settings(
     lm_weight=0.7,
-    word_penalty=-1.0,
-    beam=14.0,
-    max_active=2000,
-    history_beam=12.0,
+    word_penalty=0.0,
+    blank_cost=1.1,
+    beam=15.0,
+    max_active=600,
+    history_beam=7.0,
     lookahead=0,
     lattice_beam=12.0,
     stage_beam=14.0,
     posterior_scale=0.7,
     phone_cost=3.5,
 )
-"""The weights were tuned with a weak network. The beam is about 10 of the model's own nats."""
+"""These were tuned with a head on letters over Whisper's encoder. The beam is 10 of the model's nats."""
 
 _BARE_START = 0.1  # The cost of starting a word with a byte-level piece that has no space.
 
@@ -57,7 +58,15 @@ class CtcCascade(DecodingCascade):
 
     names = "ADM"
     uses = frozenset(
-        {"word_penalty", "new_word_cost", "spelling_cost", "sure_margin", "lookahead", "phone_cost"}
+        {
+            "word_penalty",
+            "new_word_cost",
+            "spelling_cost",
+            "sure_margin",
+            "blank_cost",
+            "lookahead",
+            "phone_cost",
+        }
     )
 
     def __init__(
@@ -76,6 +85,8 @@ class CtcCascade(DecodingCascade):
         writes_words = tokens.followers or any(is_wide(tokens.names[first]) for first in tokens.firsts)
         self._penalty = 0.0 if free else settings.word_penalty
         self._spelling_cost = 0.0 if free else settings.spelling_cost if writes_words else math.inf
+        self._tolls = np.zeros(len(tokens.names), np.float32)  # What a frame of each token costs.
+        self._tolls[tokens.blank] = 0.0 if free else settings.blank_cost
         self.token_cost = 0.0 if free else math.log(len(tokens.letters))
         """What each token of a spelled-out word costs. All are taken to be equally likely."""
         costs = self._penalty, self._spelling_cost, settings.lookahead
@@ -103,7 +114,7 @@ class CtcCascade(DecodingCascade):
 
     def views(self, words: Symbols) -> Callable[[], FrameView]:
         unknown = UnknownWords(self.tokens, words, self.token_cost, self._may_start_bare)
-        return partial(CtcView, unknown, self.settings.sure_margin)
+        return partial(CtcView, unknown, self.settings.sure_margin, self._tolls)
 
     def is_unspaced(self, words: Symbols) -> bool:
         if self.grammar is not None or not self.tokens.is_unspaced:
@@ -113,7 +124,13 @@ class CtcCascade(DecodingCascade):
     def machines(self) -> tuple[Machine, ...]:
         topology = self.operand("A")
         tables = {"input_symbols": topology.outputs, "output_symbols": self.lexicon.words}
-        return topology.with_loops(), self._words(auxiliary=False).replace(**tables), self._named_whole
+        whole = topology.with_loops()
+        tolls = np.append(0, self._tolls)[whole.inputs] / self.settings.lm_weight
+        return (
+            whole.replace(weights=whole.weights + tolls),
+            self._words(auxiliary=False).replace(**tables),
+            self._named_whole,
+        )
 
     def inner_machines(self) -> tuple[Machine, ...]:
         return (self._words(auxiliary=False),)

@@ -13,13 +13,14 @@ from decoder.lattice import Lattice
 class CtcView(FrameView):
     renames_words = True
 
-    def __init__(self, unknown_words: UnknownWords, margin: float) -> None:
-        self._unknown_words, self._margin = unknown_words, margin
+    def __init__(self, unknown_words: UnknownWords, margin: float, tolls: np.ndarray) -> None:
+        """`tolls` are added to the costs of every frame."""
+        self._unknown_words, self._margin, self._tolls = unknown_words, margin, tolls
         self._merged: list[np.ndarray] = []
         self._boundaries = [np.zeros(1, np.int32)]  # Of the merged frames, counted in the model's own.
 
     def seen(self, costs: np.ndarray) -> np.ndarray:
-        merged, starts = merge_sure_frames(costs, self._margin)
+        merged, starts = merge_sure_frames(costs + self._tolls, self._margin)
         self._merged.append(merged)
         self._boundaries.append(self._boundaries[-1][-1] + starts[1:])
         return merged
