@@ -22,7 +22,7 @@ from decoder.language.table import Table
 from decoder.lexicon import read_lexicon
 from decoder.lexicon.additions import Additions, read_additions
 from decoder.recognition.own_text import text_files, with_own_text
-from decoder.sources.folder import ModelFolder, find_file, ready_models
+from decoder.sources.folder import NO_ACOUSTIC, ModelFolder, find_file, ready_models
 from decoder.sources.kinds import kind_of
 from decoder.sources.options import LoadOptions
 from decoder.sources.source import CtcSource, Deferred, DeferredLanguage, DeferredLexicon, Rescoring, Source
@@ -181,7 +181,7 @@ def _source(folder: ModelFolder, options: LoadOptions) -> Source:
     if folder.source:
         raise InputError(description, f"there is no source {folder.source!r:.60}; upgrade decoder to open it")
     if description.exists():
-        raise InputError(description, 'the [files] table must give paths, among them `acoustic = "..."`')
+        raise InputError(description, NO_ACOUSTIC)
     problem = "has no model.toml, and no files of a kind of model that is known"
     raise InputError(
         options.model, f"{problem}; give a model's folder, or one of: {', '.join(ready_models())}"

@@ -24,6 +24,7 @@ from decoder.errors import InputError, OptionError, StrPath
 FORMAT = 1
 UNFINISHED = "unfinished-training"
 """The subfolder in which `decoder train` keeps its work until the model is whole."""
+NO_ACOUSTIC = 'the [files] table must give paths, among them `acoustic = "..."`'
 _FILES = ("acoustic", "network", "tokens", "lexicon", "lm", "written")
 _TABLES = ("files", "front_end", "settings", "presets")
 _SETTINGS = frozenset(setting.name for setting in fields(Settings))
@@ -42,6 +43,11 @@ class ModelFolder:
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     source: str | None = None
     """The package in `decoder.sources` that reads the model, if it is not to be told from the files."""
+
+    def acoustic_file(self) -> Path:
+        if "acoustic" not in self.files:
+            raise InputError(self.path / "model.toml", NO_ACOUSTIC)
+        return self.files["acoustic"]
 
 
 def ready_models() -> list[str]:
@@ -153,7 +159,7 @@ def _read_description(path: Path) -> ModelFolder:
     ):
         raise InputError(path, "files, front_end, settings and each of the presets must be tables")
     if not all(isinstance(value, str) for value in files.values()):
-        raise InputError(path, 'the [files] table must give paths, among them `acoustic = "..."`')
+        raise InputError(path, NO_ACOUSTIC)
     if unknown := sorted(files.keys() - {*_FILES, "package"}):
         raise InputError(path, f"[files] has no {unknown[0]!r:.60}; choose from {', '.join(_FILES)}")
     root = path.parent

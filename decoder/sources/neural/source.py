@@ -54,9 +54,7 @@ class NeuralSource(HmmSource):
 
 
 def load_neural_source(folder: ModelFolder, options: LoadOptions) -> NeuralSource:
-    description = folder.path / "model.toml"
-    if "acoustic" not in folder.files:
-        raise InputError(description, 'the [files] table must give paths, among them `acoustic = "..."`')
+    description, acoustic = folder.path / "model.toml", folder.acoustic_file()
     if folder.front_end:
         raise InputError(description, "a neural model's front end cannot be changed; remove [front_end]")
-    return NeuralSource(options.model, read_neural(folder.files["acoustic"]))
+    return NeuralSource(options.model, read_neural(acoustic))

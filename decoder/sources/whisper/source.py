@@ -71,7 +71,4 @@ def encoder_of(folder: ModelFolder) -> StrPath:
 
 
 def load_whisper_source(folder: ModelFolder, options: LoadOptions) -> WhisperSource:
-    if "acoustic" not in folder.files:
-        problem = 'the [files] table must give paths, among them `acoustic = "..."`'
-        raise InputError(folder.path / "model.toml", problem)
-    return WhisperSource(options.model, read_head(folder.files["acoustic"]), encoder_of(folder))
+    return WhisperSource(options.model, read_head(folder.acoustic_file()), encoder_of(folder))
